@@ -73,7 +73,8 @@ def sparsify(
         A target for the spectral error, between 0 and 1. It is measured, by passes over the graph.
     copies : int or "theorem", optional
         The paper's q̄. It selects the paper's rule: binomial copies, unbiased, not calibrated.
-        ``"theorem"`` takes the q̄ of its Theorem 1, for the error ``copies_epsilon``.
+        ``"theorem"`` takes the q̄ of its Theorem 1, for the error ``copies_epsilon``. That is no proof:
+        the theorem assumes exact resistances, and these are estimated.
     gamma : float
         The ridge γ: an error of εγ is allowed beside the relative one. At 0 the components are kept.
     method : {"disre", "spielman_srivastava", "uniform", "kn", "spanner", "fault_tolerant"}
@@ -110,7 +111,7 @@ def sparsify(
         For fault_tolerant: which of the two. The default is "edge"; "vertex" covers both.
     bundle : int or "theorem", optional
         For spanner and fault_tolerant: the spanners kept outright, beside one for each fault. By default as
-        many as take about half of the cap. ``"theorem"`` takes the proven number, which few graphs exceed.
+        many as take about half of the cap. ``"theorem"`` takes the paper's number, which few graphs exceed.
     bundle_epsilon : float
         The error that ``bundle="theorem"`` is for.
     rounds : int, optional

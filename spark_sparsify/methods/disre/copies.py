@@ -19,7 +19,8 @@ _TRIALS_AT_ONCE = 512  # so that the chance of no success does not underflow
 
 
 def theorem_copies(n: int, epsilon: float, failure: float = 0.1) -> int:
-    """The q̄ for which Theorem 1 promises an (ε, γ)-sparsifier, except with probability ``failure``."""
+    """The q̄ of Theorem 1, at δ = ``failure``. The theorem assumes exact resistances, and ``CopiesRule``
+    sketches them, so the size carries over and the promise does not."""
     rho = (1 + 3 * epsilon) / (1 - epsilon)
     return math.ceil(26 * rho * math.log(3 * n / failure) / epsilon**2)
 

@@ -17,7 +17,7 @@ _ODDS = 0.25
 
 
 def theorem_bundle(n: int, epsilon: float) -> int:
-    """The spanners, beyond one for each fault, for which a round is proven to err by at most ``epsilon``."""
+    """The spanners, beyond one for each fault, that Algorithm 1 takes for an error of ``epsilon``."""
     return math.ceil(24 * math.log2(max(n, 2)) ** 2 / epsilon**2)
 
 

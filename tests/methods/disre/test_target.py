@@ -1,4 +1,4 @@
-"""``epsilon=`` meets its target with few edges, and ``copies="theorem"`` is the paper's proven size."""
+"""``epsilon=`` meets its target with few edges, and ``copies="theorem"`` is the paper's size."""
 
 import math
 
