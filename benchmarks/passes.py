@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from benchmarks.tables import publish
-from spark_sparsify.engine.memory import DEFAULT_TASK_MEMORY
+from spark_sparsify.choices import DEFAULT_TASK_MEMORY
 from spark_sparsify.engine.routing import BY_BLOCK
 from spark_sparsify.engine.tiling import open_tiles
 from spark_sparsify.inputs.sources import open_source

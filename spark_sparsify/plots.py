@@ -14,7 +14,7 @@ import numpy as np
 from spark_sparsify.api.sparsifier import Sparsifier
 from spark_sparsify.api.sparsify import sparsify
 from spark_sparsify.api.verify import verify
-from spark_sparsify.engine.memory import DEFAULT_TASK_MEMORY
+from spark_sparsify.choices import DEFAULT_TASK_MEMORY
 from spark_sparsify.errors import CapacityError, InputError
 from spark_sparsify.graph.edges import Graph
 from spark_sparsify.inputs.sources import open_source, open_tiled

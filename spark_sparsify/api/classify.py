@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from spark_sparsify.api.problem import Problem, checked_costs, open_problem
 from spark_sparsify.checks import one_of, refuse, whole_number
+from spark_sparsify.choices import CLASSIFY_METHODS
 from spark_sparsify.errors import ConvergenceError, InputError, warn_of_accuracy
 from spark_sparsify.inputs.computed import ComputedGraph
 from spark_sparsify.inputs.frames import answer_like
@@ -18,7 +19,6 @@ from spark_sparsify.learning import harmonic, mincut, poisson, smoothing, valida
 from spark_sparsify.linalg.solver import LaplacianSolver
 from spark_sparsify.progress import step
 
-METHODS = ("stable_hfs", "hfs", "hard_hfs", "ltr", "poisson", "mincut")
 _WITH_LAM = ("stable_hfs", "hfs", "ltr")
 _COPES = 'Or use method="ltr" (--method ltr), which copes with any range of weights'
 _RESOLUTION = 1e-10  # of the largest score
@@ -83,7 +83,7 @@ def classify(
     >>> ss.classify(nx.barbell_graph(3, 0), {0: "left", 5: "right"}).label.tolist()
     ['left', 'left', 'left', 'right', 'right', 'right']
     """
-    one_of(method, "method", METHODS)
+    one_of(method, "method", CLASSIFY_METHODS)
     lam, costs, seed = validation.checked_lam(lam), checked_costs(costs), whole_number(seed, "seed")
     if method not in _WITH_LAM:
         refuse(f"the method {method!r} has no λ", lam=lam)

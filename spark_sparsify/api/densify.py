@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from spark_sparsify.api import graphs
-from spark_sparsify.engine.memory import DEFAULT_TASK_MEMORY
+from spark_sparsify.choices import DEFAULT_TASK_MEMORY
 from spark_sparsify.inputs.sources import Default, Weight
 
 

@@ -6,11 +6,12 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from spark_sparsify.api.knn_graph import METRICS, checked_sigma
+from spark_sparsify.api.knn_graph import checked_sigma
 from spark_sparsify.builders import cooccurrence as by_group
 from spark_sparsify.builders import hops as by_search
 from spark_sparsify.builders.similarity import recipe as by_distance
 from spark_sparsify.checks import one_of, real_number, whole_number
+from spark_sparsify.choices import METRICS, WEIGHTINGS
 from spark_sparsify.engine.computed import Recipe
 from spark_sparsify.engine.points import one_thread
 from spark_sparsify.inputs.computed import ComputedGraph
@@ -58,7 +59,7 @@ def cooccurrence(
     >>> ss.graphs.cooccurrence(orders).to_pandas().values.tolist()
     [['milk', 'tea', 2.0]]
     """
-    one_of(weighting, "weighting", by_group.WEIGHTINGS)
+    one_of(weighting, "weighting", WEIGHTINGS)
     largest = None if max_group_size is None else whole_number(max_group_size, "max_group_size", 2)
     return _Cooccurrence(table, *group_columns(table, group, item), weighting, largest)
 

@@ -6,15 +6,13 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from spark_sparsify.builders.neighbours.plan import DEFAULT_K, DEFAULT_RECALL, plan_search, read_ids
+from spark_sparsify.builders.neighbours.plan import plan_search, read_ids
 from spark_sparsify.checks import one_of, real_number, whole_number
-from spark_sparsify.engine.memory import DEFAULT_TASK_MEMORY, parse_bytes
+from spark_sparsify.choices import DEFAULT_K, DEFAULT_RECALL, DEFAULT_TASK_MEMORY, METRICS, SIGMA_RULES
+from spark_sparsify.engine.memory import parse_bytes
 from spark_sparsify.engine.points import one_thread
 from spark_sparsify.errors import InputError
 from spark_sparsify.inputs.points import open_points
-
-METRICS = ("euclidean", "cosine")
-SIGMA_RULES = ("local", "global")
 
 
 def knn_graph(

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 
 from spark_sparsify.api.problem import open_problem
 from spark_sparsify.checks import one_of, real_number, refuse, whole_number
+from spark_sparsify.choices import KERNELS
 from spark_sparsify.engine.vector_columns import Shape, Vectors, checked_vectors
 from spark_sparsify.errors import InputError
 from spark_sparsify.graph.nodes import Nodes
@@ -25,7 +26,6 @@ from spark_sparsify.learning import manifold, validation
 from spark_sparsify.progress import log, step
 
 METHODS = {"laprls": manifold.laplacian_rls, "lapsvm": manifold.laplacian_svm}
-KERNELS = ("rbf", "linear")
 _CENTRES, _CELLS = 2000, 2**27  # by default, nodes × centres doubles stay under 1 GB
 _COLUMNS = 4096  # a linear model of sparse features is solved in up to so many of them
 

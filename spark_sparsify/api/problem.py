@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from spark_sparsify.api.sparsifier import Sparsifier
 from spark_sparsify.api.sparsify import sparsify
 from spark_sparsify.checks import real_number, whole_number
-from spark_sparsify.engine.memory import DEFAULT_TASK_MEMORY
+from spark_sparsify.choices import DEFAULT_TASK_MEMORY
 from spark_sparsify.errors import InputError, warn, warn_of_accuracy
 from spark_sparsify.graph.edges import Graph
 from spark_sparsify.graph.nodes import Nodes

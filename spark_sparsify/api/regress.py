@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from spark_sparsify.api.problem import open_problem
 from spark_sparsify.api.smooth import check_range
 from spark_sparsify.checks import one_of, real_number, whole_number
+from spark_sparsify.choices import REGRESS_LOSSES
 from spark_sparsify.errors import InputError
 from spark_sparsify.graph.nodes import Nodes
 from spark_sparsify.inputs import node_tables
@@ -21,7 +22,6 @@ from spark_sparsify.learning import losses, validation
 from spark_sparsify.learning.regression import smooth_coefficients
 from spark_sparsify.progress import step
 
-LOSSES = tuple(losses.LOSSES)
 _WHAT = "the table of predictors"
 
 
@@ -78,7 +78,7 @@ def regress(
     >>> ss.regress(nx.path_graph(2), np.array([[1.0, 0.0]]), [3.0]).coefficient.round(3).tolist()
     [3.0, 3.0]
     """
-    family = losses.LOSSES[one_of(loss, "loss", LOSSES)]
+    family = losses.LOSSES[one_of(loss, "loss", REGRESS_LOSSES)]
     lam, seed = validation.checked_lam(lam), whole_number(seed, "seed")
     ridge = None if ridge is None else real_number(ridge, "ridge", above=0)
     columns: dict[str, Any] = {"src": src, "dst": dst, "weight": weight, "duplicates": duplicates}

@@ -10,7 +10,8 @@ import pyarrow as pa
 
 from spark_sparsify.api.report import FAINT_CUT
 from spark_sparsify.checks import real_number, whole_number
-from spark_sparsify.engine.memory import DEFAULT_TASK_MEMORY, LEAF, require_memory
+from spark_sparsify.choices import DEFAULT_TASK_MEMORY
+from spark_sparsify.engine.memory import LEAF, require_memory
 from spark_sparsify.engine.protocol import Shard
 from spark_sparsify.errors import ConvergenceError
 from spark_sparsify.graph.edges import Graph

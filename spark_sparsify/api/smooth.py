@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from spark_sparsify.api.problem import checked_costs, open_problem
 from spark_sparsify.checks import one_of, real_number, refuse, whole_number
+from spark_sparsify.choices import SMOOTH_LOSSES
 from spark_sparsify.errors import InputError
 from spark_sparsify.inputs.frames import answer_like
 from spark_sparsify.inputs.signals import read_signals
@@ -18,8 +19,6 @@ from spark_sparsify.inputs.sources import Default, Weight
 from spark_sparsify.learning import losses, smoothing, validation
 from spark_sparsify.linalg.solver import LaplacianSolver
 from spark_sparsify.progress import step
-
-LOSSES = (*losses.LOSSES, "ltr")
 
 Fit = Callable[[LaplacianSolver, np.ndarray, np.ndarray, float], np.ndarray]
 
@@ -90,7 +89,7 @@ def smooth(
     >>> ss.smooth(nx.path_graph(2), {0: 0.0, 1: 3.0}, lam=1).value.round(6).tolist()
     [1.0, 2.0]
     """
-    family = losses.LOSSES.get(one_of(loss, "loss", LOSSES), losses.GAUSSIAN)
+    family = losses.LOSSES.get(one_of(loss, "loss", SMOOTH_LOSSES), losses.GAUSSIAN)
     lam, costs, seed = validation.checked_lam(lam), checked_costs(costs), whole_number(seed, "seed")
     if loss != "ltr":
         refuse('only the loss "ltr" has costs', costs=costs)

@@ -10,7 +10,7 @@ from typing import Any
 
 from spark_sparsify.api.report import input_counts, run_figures
 from spark_sparsify.api.sparsifier import Sparsifier
-from spark_sparsify.engine.memory import DEFAULT_TASK_MEMORY
+from spark_sparsify.choices import DEFAULT_TASK_MEMORY
 from spark_sparsify.inputs.sources import Default, Weight, open_to_sparsify
 from spark_sparsify.inputs.vertices import vertices_of
 from spark_sparsify.methods import spielman_srivastava, uniform

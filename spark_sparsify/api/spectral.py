@@ -9,12 +9,12 @@ import pyarrow as pa
 
 from spark_sparsify.api.problem import Problem, open_problem
 from spark_sparsify.checks import one_of, whole_number
+from spark_sparsify.choices import SPECTRAL_METHODS
 from spark_sparsify.errors import ConvergenceError, InputError, warn
 from spark_sparsify.inputs.computed import ComputedGraph
 from spark_sparsify.inputs.frames import answer_like, is_graphframe
 from spark_sparsify.inputs.sources import Default, Weight
 from spark_sparsify.learning import spectral
-from spark_sparsify.learning.spectral import METHODS
 from spark_sparsify.linalg.eigen import lowest_eigenpairs
 from spark_sparsify.progress import log, step
 
@@ -55,7 +55,7 @@ def embed(
     >>> ss.embed(nx.path_graph(3), 1, method="plain").x1.abs().round(3).tolist()
     [0.707, 0.0, 0.707]
     """
-    one_of(method, "method", METHODS)
+    one_of(method, "method", SPECTRAL_METHODS)
     k, seed = whole_number(k, "k", 1), whole_number(seed, "seed")
     columns = {"src": src, "dst": dst, "weight": weight, "duplicates": duplicates}
     with open_problem(h, refine_on=refine_on, passes=passes, **columns) as problem:
@@ -119,7 +119,7 @@ def cluster(
     >>> ss.cluster(nx.barbell_graph(3, 0), 2).cluster.tolist()
     [0, 0, 0, 1, 1, 1]
     """
-    one_of(method, "method", METHODS)
+    one_of(method, "method", SPECTRAL_METHODS)
     k, seed = whole_number(k, "k", 1), whole_number(seed, "seed")
     columns = {"src": src, "dst": dst, "weight": weight, "duplicates": duplicates}
     with open_problem(h, refine_on=refine_on, passes=passes, **columns) as problem:

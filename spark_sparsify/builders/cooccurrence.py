@@ -25,7 +25,6 @@ from spark_sparsify.graph.tiles import EDGES_A_RUN, Sieve, Tile
 from spark_sparsify.jit import kernel
 from spark_sparsify.progress import log
 
-WEIGHTINGS = ("count", "fractional")
 _SMALL_GROUP = 64
 _FEW_GROUPS = 10
 _PAIRS_A_VISIT = 32

@@ -8,7 +8,6 @@ from contextlib import ExitStack
 from functools import cached_property
 from typing import Any
 
-from spark_sparsify.io.files import is_table
 from spark_sparsify.progress import log
 from spark_sparsify.spark import site
 
@@ -24,6 +23,8 @@ class Context(ExitStack):
 
     def expect(self, args: Namespace) -> None:
         """See from a command's arguments whether its session will need a catalog."""
+        from spark_sparsify.io.files import is_table
+
         texts = {key: value for key, value in vars(args).items() if isinstance(value, str)}
         forms = (texts.get("format"), texts.get("node_format"))
         self._names_tables |= "table" in forms or any(map(is_table, texts.values()))

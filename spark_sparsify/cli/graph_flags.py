@@ -6,13 +6,9 @@ import argparse
 from collections.abc import Callable
 from typing import Any
 
-from spark_sparsify.api import graphs
-from spark_sparsify.api.knn_graph import METRICS, SIGMA_RULES
-from spark_sparsify.builders.cooccurrence import WEIGHTINGS
+from spark_sparsify.choices import METRICS, SIGMA_RULES, WEIGHTINGS
 from spark_sparsify.cli import flags
 from spark_sparsify.errors import InputError
-from spark_sparsify.inputs.files import read_groups, read_points
-from spark_sparsify.inputs.ids import with_text_ids
 
 
 def sigma(text: str) -> float | str:
@@ -87,6 +83,10 @@ def graph_of(
     text: bool,
 ) -> Any:
     """What the flags make of a file. ``edges`` reads it as a list of edges. ``text`` makes ids strings."""
+    from spark_sparsify.api import graphs
+    from spark_sparsify.inputs.files import read_groups, read_points
+    from spark_sparsify.inputs.ids import with_text_ids
+
     options = given(args)
     _check(options, args)
     hops = options.pop("hops", None)

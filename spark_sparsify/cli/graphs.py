@@ -3,22 +3,14 @@
 from __future__ import annotations
 
 import argparse
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-import pyarrow as pa
-
-from spark_sparsify.api.sparsifier import Sparsifier
-from spark_sparsify.cli import flags, graph_flags, inputs, output, read_flags
+from spark_sparsify.cli import flags, graph_flags, output, read_flags
 from spark_sparsify.cli.context import Context
 from spark_sparsify.errors import InputError
-from spark_sparsify.inputs.computed import ComputedGraph
-from spark_sparsify.inputs.files import read_table
-from spark_sparsify.inputs.frames import find_column
-from spark_sparsify.io.files import is_table
-from spark_sparsify.io.paths import exists_here, is_pipe
-from spark_sparsify.storage.access import locate
-from spark_sparsify.storage.saving import is_store
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 GRAPH_HELP = "a saved sparsifier or an edge file"
 OUT_HELP = "Parquet, or .csv, .tsv or .jsonl by its name, or table:NAME"
@@ -37,6 +29,12 @@ def add_graph_arguments(parser: argparse.ArgumentParser, *, passes: bool = True)
 
 def graph_from(path: str, args: argparse.Namespace, context: Context, *, beside: Any = None) -> Any:
     """A Sparsifier if the path holds one, else its edges on the command's engine."""
+    from spark_sparsify.cli import inputs
+    from spark_sparsify.io.files import is_table
+    from spark_sparsify.io.paths import exists_here, is_pipe
+    from spark_sparsify.storage.access import locate
+    from spark_sparsify.storage.saving import is_store
+
     if not (is_pipe(path) or is_table(path) or args.format == "table"):
         path = inputs.locate(path, context) if exists_here(path) else locate(path, context.spark)
         if is_store(path, spark=output.spark_for(path, context)):
@@ -59,11 +57,21 @@ def graph_options(args: argparse.Namespace, context: Context, graph: Any) -> dic
 
 def table_beside(path: str, context: Context, **form: Any) -> Any:
     """A further table that a learner needs on the driver. Spark is used only for a path that needs it."""
+    from spark_sparsify.cli import inputs
+    from spark_sparsify.inputs.files import read_table
+
     return read_table(*inputs.for_driver(path, context, form.get("format")), **form)
 
 
 def id_type(graph: Any) -> pa.DataType:
     """The kind of ids in what ``graph_from`` gave, so that a file of labels can be read to match."""
+    import pandas as pd
+    import pyarrow as pa
+
+    from spark_sparsify.api.sparsifier import Sparsifier
+    from spark_sparsify.inputs.computed import ComputedGraph
+    from spark_sparsify.inputs.frames import find_column
+
     if isinstance(graph, Sparsifier):
         return graph._nodes.ids.type
     table, name = graph._base() if isinstance(graph, ComputedGraph) else (graph, "src")

@@ -11,9 +11,7 @@ from typing import Any
 
 from spark_sparsify.cli.context import Context, site_session
 from spark_sparsify.errors import StorageError
-from spark_sparsify.io.files import TABLE_PREFIX, DriverPath, is_remote, is_table
 from spark_sparsify.progress import log
-from spark_sparsify.storage import access, output
 
 STORE_HELP = "the folder to write, whose OUT/edges is plain Parquet; or table:NAME for the edges alone"
 
@@ -48,6 +46,8 @@ def spark_for(path: str, context: Context) -> Any:
 
 def settled(path: str) -> str:
     """The path, such that the library takes a local one as it is."""
+    from spark_sparsify.io.files import DriverPath
+
     return path if _needs_spark(path) else DriverPath(path)
 
 
@@ -60,6 +60,9 @@ def check_output(
     inputs: Iterable[str] = (),
 ) -> None:
     """Refuse, before the work, a result or a store that could not be written or would replace an input."""
+    from spark_sparsify.io.files import TABLE_PREFIX, DriverPath, is_table
+    from spark_sparsify.storage import access, output
+
     path = args.out if path is None else path
     named = [getattr(args, name, None) for name in _INPUT_ARGUMENTS]
     sources = [*inputs, *(value for value in named if value and isinstance(value, str))]
@@ -82,12 +85,16 @@ def check_output(
 
 
 def check_report_path(path: str) -> None:
+    from spark_sparsify.io.files import is_table
+
     if is_table(path):
         raise StorageError(f"a report is a JSON file, so it cannot be {path}; name a file")
 
 
 def write_result(args: argparse.Namespace, context: Context, table: Any, path: str | None = None) -> None:
     """Write a result table."""
+    from spark_sparsify.storage import output
+
     path = args.out if path is None else path
     check_output(args, context, path)
     output.write_result(path, table, overwrite=args.overwrite, spark=spark_for(path, context))
@@ -96,6 +103,8 @@ def write_result(args: argparse.Namespace, context: Context, table: Any, path: s
 
 def write_json(args: argparse.Namespace, context: Context, report: Any, path: str | None = None) -> None:
     """Write a report."""
+    from spark_sparsify.storage import output
+
     path = args.out if path is None else path
     check_output(args, context, path)
     output.write_json(path, report, overwrite=args.overwrite, spark=spark_for(path, context))
@@ -113,4 +122,6 @@ def save_sparsifier(
 
 
 def _needs_spark(path: str) -> bool:
+    from spark_sparsify.io.files import is_remote, is_table
+
     return is_remote(path) or is_table(path)

@@ -6,25 +6,19 @@ import argparse
 import warnings
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-import pyarrow as pa
-
-from spark_sparsify.api.read_edges import read_edges
-from spark_sparsify.api.sparsifier import Sparsifier
-from spark_sparsify.cli import graph_flags, inputs
+from spark_sparsify.choices import FORMATS
+from spark_sparsify.cli import graph_flags
 from spark_sparsify.cli.context import Context
 from spark_sparsify.errors import InputError, warn
-from spark_sparsify.inputs.computed import ComputedGraph
-from spark_sparsify.inputs.files import open_table, read_node_table
-from spark_sparsify.inputs.frames import same_name
-from spark_sparsify.inputs.ids import with_text_ids
-from spark_sparsify.inputs.sources import Default
-from spark_sparsify.io.files import needs_spark
-from spark_sparsify.io.paths import is_pipe
-from spark_sparsify.io.read.options import FORMATS, ReadOptions
 from spark_sparsify.progress import log
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyarrow as pa
+
+    from spark_sparsify.api.sparsifier import Sparsifier
 
 _YES_OR_NO = {"yes": True, "no": False, None: None}
 _FORM: dict[str, dict[str, Any]] = {
@@ -91,6 +85,11 @@ def edges_from(path: str, args: argparse.Namespace, context: Context, *, beside:
 
     ``beside`` a sparsifier, they get its kind of ids, and their weights are by default read as its were.
     """
+    from spark_sparsify.api.sparsifier import Sparsifier
+    from spark_sparsify.cli import inputs
+    from spark_sparsify.io.files import needs_spark
+    from spark_sparsify.io.paths import is_pipe
+
     spark, form = None if is_pipe(path) else context.spark, form_options(args, "")
     path = inputs.locate(path, context, form["format"])
     if spark is None and needs_spark(path, form["format"]):
@@ -110,6 +109,12 @@ def edges_from(path: str, args: argparse.Namespace, context: Context, *, beside:
 def _listed_edges(
     path: str, spark: Any, args: argparse.Namespace, context: Context, beside: Sparsifier | None
 ) -> Any:
+    from spark_sparsify.api.read_edges import read_edges
+    from spark_sparsify.inputs.frames import same_name
+    from spark_sparsify.inputs.ids import with_text_ids
+    from spark_sparsify.inputs.sources import Default
+    from spark_sparsify.io.paths import is_pipe
+
     form = form_options(args, "")
 
     def read(weight: Any) -> Any:
@@ -135,6 +140,9 @@ def _listed_edges(
 
 def weight_as_read(edges: Any) -> dict[str, Any]:
     """The keyword that keeps a call from choosing again among the columns of what ``edges_from`` gave."""
+    from spark_sparsify.api.sparsifier import Sparsifier
+    from spark_sparsify.inputs.computed import ComputedGraph
+
     return {
         "weight": "weight"
         if isinstance(edges, Sparsifier | ComputedGraph) or "weight" in edges.columns
@@ -144,6 +152,9 @@ def weight_as_read(edges: Any) -> dict[str, Any]:
 
 def remember_weight(h: Sparsifier, args: argparse.Namespace, context: Context) -> None:
     """Store ``--weight`` with a new sparsifier, which saw that column only under the name weight."""
+    from spark_sparsify.cli import inputs
+    from spark_sparsify.io.paths import is_pipe
+
     if args.weight is None:
         return
     weight = _weight_flag(args)
@@ -154,6 +165,9 @@ def remember_weight(h: Sparsifier, args: argparse.Namespace, context: Context) -
 
 
 def _heading(path: str, args: argparse.Namespace, context: Context) -> Any:
+    from spark_sparsify.inputs.files import open_table
+    from spark_sparsify.io.read.options import ReadOptions
+
     asked = tuple(name for name in (args.src, args.dst) if name is not None)
     options = ReadOptions(asked=asked, ends_named=len(asked) == 2, **form_options(args, ""))
     with warnings.catch_warnings():
@@ -174,6 +188,9 @@ def node_table_from(
     value: str = "label",
 ) -> pd.DataFrame:
     """The labels or values of nodes. Spark is used only for a path that needs it."""
+    from spark_sparsify.cli import inputs
+    from spark_sparsify.inputs.files import read_node_table
+
     form = form_options(args, "node_")
     return read_node_table(
         *inputs.for_driver(path, context, form["format"]),

@@ -6,9 +6,9 @@ import argparse
 from collections.abc import Callable
 from typing import Any
 
+from spark_sparsify.choices import SPECTRAL_METHODS
 from spark_sparsify.cli import graphs, output
 from spark_sparsify.cli.context import Context
-from spark_sparsify.learning.spectral import METHODS
 
 
 def add_arguments(parser: argparse.ArgumentParser, *, columns: str, counted: str) -> None:
@@ -19,8 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser, *, columns: str, counted: str
     add("--k", type=int, required=True, help=f"the number of {counted}")
     add(
         "--method",
-        choices=METHODS,
-        default=METHODS[0],
+        choices=SPECTRAL_METHODS,
+        default=SPECTRAL_METHODS[0],
         help="the form of the Laplacian (default: %(default)s)",
     )
     graphs.add_graph_arguments(parser)

@@ -15,7 +15,6 @@ from spark_sparsify.graph.nodes import Nodes
 _SMALLER = ", or ask for fewer edges"
 _MOST_EDGES = 2**31 - 1  # positions within a task are 32-bit
 _WIDEST_VECTOR = 144  # 16 doubles, and a few figures more
-DEFAULT_TASK_MEMORY = "2g"
 _UNITS = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
 EDGE_BYTES = 16
 SMALL_VECTORS = 32 << 20  # up to here, all nodes' vectors travel with each task

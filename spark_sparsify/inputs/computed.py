@@ -8,9 +8,10 @@ from typing import Any
 
 import pandas as pd
 
+from spark_sparsify.choices import DEFAULT_TASK_MEMORY
 from spark_sparsify.engine.computed import ComputedSource, Recipe
 from spark_sparsify.engine.local import LocalComputed
-from spark_sparsify.engine.memory import DEFAULT_TASK_MEMORY, parse_bytes
+from spark_sparsify.engine.memory import parse_bytes
 from spark_sparsify.errors import warn
 from spark_sparsify.inputs.frames import is_graphframe, is_spark_frame, require_session
 

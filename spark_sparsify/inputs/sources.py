@@ -10,9 +10,10 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from spark_sparsify.choices import DEFAULT_TASK_MEMORY
 from spark_sparsify.engine.computed import ComputedSource
 from spark_sparsify.engine.local import LocalSource
-from spark_sparsify.engine.memory import DEFAULT_TASK_MEMORY, parse_bytes
+from spark_sparsify.engine.memory import parse_bytes
 from spark_sparsify.engine.protocol import Source, TileSource
 from spark_sparsify.engine.routing import BY_BLOCK, BY_PAIR
 from spark_sparsify.engine.rows import EMPTY

@@ -9,8 +9,6 @@ import numpy as np
 from spark_sparsify.linalg.eigen import size_ranks
 from spark_sparsify.threads import single_threaded
 
-METHODS = ("normalized", "plain", "regularized")
-
 
 def eigenproblem(degrees: np.ndarray, method: str) -> tuple[np.ndarray, float]:
     """The mass and the ridge in (L + ridge) x = λ diag(mass) x.

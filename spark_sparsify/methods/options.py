@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 
 from spark_sparsify.checks import one_of, real_number, whole_number
-from spark_sparsify.engine.memory import DEFAULT_TASK_MEMORY, parse_bytes
+from spark_sparsify.choices import DEFAULT_TASK_MEMORY, FAULT_TYPES
+from spark_sparsify.engine.memory import parse_bytes
 from spark_sparsify.engine.routing import BUCKETS, BY_BLOCK, BY_PAIR
 from spark_sparsify.errors import InputError
 
 EDGES_A_NODE = 16
-FAULT_TYPES = ("edge", "vertex")
 
 _SIZES = ("max_edges", "epsilon", "copies", "k", "rounds")
 _BUNDLES = ("bundle", "bundle_epsilon", "rounds", "cuts")

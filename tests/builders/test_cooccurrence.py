@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import spark_sparsify as ss
 from spark_sparsify.builders import cooccurrence as builder
+from spark_sparsify.choices import WEIGHTINGS
 from spark_sparsify.linalg.cliques import CliqueLaplacian
 from tests import computed, dense
 from tests.computed import as_matrix, baskets, shared_groups
@@ -26,7 +27,7 @@ def with_crawlers(count, size):
     return pd.concat([baskets(), table_of(visits)], ignore_index=True)
 
 
-@given(ROWS, st.sampled_from(builder.WEIGHTINGS), st.sampled_from([None, 2, 4]), st.sampled_from([int, str]))
+@given(ROWS, st.sampled_from(WEIGHTINGS), st.sampled_from([None, 2, 4]), st.sampled_from([int, str]))
 def test_matches_the_matrix_product(rows, weighting, largest, kind):
     table = table_of([(kind(group), kind(item)) for group, item in rows])
     ids, expected = shared_groups(table, weighting, largest or np.inf)

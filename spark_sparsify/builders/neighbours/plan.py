@@ -27,8 +27,6 @@ from spark_sparsify.graph.nodes import Nodes, named_pairs
 from spark_sparsify.graph.vectors import Points, dense
 from spark_sparsify.progress import log
 
-DEFAULT_K = 10
-DEFAULT_RECALL = 0.95
 EXACT_UP_TO = 20_000
 _PILOTS = 1000
 _FEWEST_PILOT_PAIRS = 1000  # fewer neighbours than this do not measure a recall

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from spark_sparsify.builders.neighbours import plan
 from spark_sparsify.builders.neighbours.search import LIGHTEST, reaches
 from spark_sparsify.builders.similarity import gaussian
+from spark_sparsify.choices import DEFAULT_K, DEFAULT_RECALL
 from spark_sparsify.engine.computed import Recipe, digest_of
 from spark_sparsify.engine.memory import format_bytes, machine_memory
 from spark_sparsify.engine.points import COLUMNS, Batches, PointSource, Reader
@@ -41,13 +42,13 @@ def recipe(
     collected: Callable[[Any], pa.Table],
 ) -> Recipe:
     """``collected`` brings a DataFrame of the source's engine to the driver."""
-    searched, copies = plan.read_ids(source, cosine, plan.DEFAULT_K if isinstance(sigma, str) else 0)
+    searched, copies = plan.read_ids(source, cosine, DEFAULT_K if isinstance(sigma, str) else 0)
     reader = Reader(searched.nodes, searched.shape, cosine, None)
     n, nodes = len(reader), reader.nodes
     pairs = n * (n - 1) // 2
     _refuse_too_many(reader, source.cores(), max_hours)
     if isinstance(sigma, str):
-        options: dict[str, Any] = {"k": plan.DEFAULT_K, "recall": plan.DEFAULT_RECALL, "memory": memory}
+        options: dict[str, Any] = {"k": DEFAULT_K, "recall": DEFAULT_RECALL, "memory": memory}
         search = plan.plan_search(
             source, searched, copies, radius=0.0, mutual=False, sigma=sigma, seed=0, **options
         )

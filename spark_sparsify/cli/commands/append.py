@@ -10,10 +10,9 @@ from __future__ import annotations
 
 import argparse
 
-from spark_sparsify.cli import flags, inputs, output
+from spark_sparsify.cli import flags, output
 from spark_sparsify.cli.context import Context
 from spark_sparsify.cli.read_flags import add_edge_arguments, edges_from, weight_as_read
-from spark_sparsify.storage.saving import refuse_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,6 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, context: Context) -> None:
+    from spark_sparsify.cli import inputs
+    from spark_sparsify.storage.saving import refuse_table
+
     refuse_table(args.sparsifier)
     output.check_output(args, context, store=True)
     old = inputs.sparsifier_from(args.sparsifier, context, out=args.out)

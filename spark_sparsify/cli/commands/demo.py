@@ -8,17 +8,13 @@ from __future__ import annotations
 
 import argparse
 import time
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-import pandas as pd
-import pyarrow as pa
-
-from spark_sparsify.api.classify import classify
-from spark_sparsify.api.sparsify import sparsify
 from spark_sparsify.cli.context import Context
-from spark_sparsify.graph import gallery
 from spark_sparsify.progress import step
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _LABELS_A_CLASS = 5
 _WIDTH = 150  # of the Gaussian similarity, in squared pixel values
@@ -29,7 +25,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, context: Context) -> None:
+    import numpy as np
+    import pandas as pd
     from sklearn.datasets import load_digits
+
+    from spark_sparsify.api.classify import classify
+    from spark_sparsify.api.sparsify import sparsify
+    from spark_sparsify.graph import gallery
 
     with step("similarities of all pairs of digits"):
         images, digits = load_digits(return_X_y=True)
@@ -56,6 +58,8 @@ def run(args: argparse.Namespace, context: Context) -> None:
 
 
 def _on_engine(edges: pd.DataFrame, context: Context) -> Any:
+    import pyarrow as pa
+
     if context.spark is None:
         return edges
     from spark_sparsify.spark.frames import from_arrow

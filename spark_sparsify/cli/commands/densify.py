@@ -8,10 +8,9 @@ from __future__ import annotations
 
 import argparse
 
-from spark_sparsify.api.densify import densify
+from spark_sparsify.choices import DEFAULT_TASK_MEMORY
 from spark_sparsify.cli import flags, graphs, output, read_flags
 from spark_sparsify.cli.context import Context
-from spark_sparsify.engine.memory import DEFAULT_TASK_MEMORY
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,6 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, context: Context) -> None:
+    from spark_sparsify.api.densify import densify
+
     output.check_output(args, context)
     edges = read_flags.edges_from(args.edges, args, context)
     output.write_result(args, context, densify(edges, args.hops, task_memory=args.task_memory))

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import argparse
 
-from spark_sparsify.api.spectral import embed
 from spark_sparsify.cli import spectral
 from spark_sparsify.cli.context import Context
 
@@ -18,4 +17,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, context: Context) -> None:
+    from spark_sparsify.api.spectral import embed
+
     spectral.run(embed, args, context)

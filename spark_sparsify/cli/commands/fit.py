@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import argparse
 
-from spark_sparsify.api.model import KERNELS, METHODS, fit
+from spark_sparsify.choices import FIT_METHODS, KERNELS
 from spark_sparsify.cli import graphs, output, read_flags
 from spark_sparsify.cli.context import Context
 
@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("vectors", metavar="POINTS", help="a table with the id and the features of every node")
     add("out", metavar="OUT", help=f"id, label, score: {graphs.OUT_HELP}")
     add("--predict", metavar="NEW", help="the points to label (default: all rows of POINTS)")
-    add("--method", choices=METHODS, default="laprls", help="default: %(default)s")
+    add("--method", choices=FIT_METHODS, default="laprls", help="default: %(default)s")
     graphs.add_lam_argument(parser)
     add("--ridge", type=float, metavar="R", help="the penalty on the kernel norm (default: 0.001 / labels)")
     add("--kernel", choices=KERNELS, default=KERNELS[0], help="default: %(default)s")
@@ -37,6 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, context: Context) -> None:
+    from spark_sparsify.api.model import fit
+
     output.check_output(args, context, inputs=[args.predict] if args.predict else [])
     lam, graph = graphs.lam_from(args), graphs.graph_from(args.graph, args, context)
     labels = read_flags.node_table_from(args.labels, args, context, ids=graphs.id_type(graph))

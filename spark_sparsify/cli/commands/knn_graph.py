@@ -8,13 +8,9 @@ from __future__ import annotations
 
 import argparse
 
-from spark_sparsify.api.knn_graph import METRICS, knn_graph
-from spark_sparsify.builders.neighbours.plan import DEFAULT_K, DEFAULT_RECALL
+from spark_sparsify.choices import DEFAULT_K, DEFAULT_RECALL, DEFAULT_TASK_MEMORY, METRICS
 from spark_sparsify.cli import flags, graph_flags, output, read_flags
 from spark_sparsify.cli.context import Context
-from spark_sparsify.engine.memory import DEFAULT_TASK_MEMORY
-from spark_sparsify.inputs.files import read_points
-from spark_sparsify.io.paths import is_pipe
 
 _OPTIONS = ("k", "radius", "mutual", "metric", "sigma", "recall", "id", "features", "seed", "task_memory")
 
@@ -48,6 +44,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, context: Context) -> None:
+    from spark_sparsify.api.knn_graph import knn_graph
+    from spark_sparsify.inputs.files import read_points
+    from spark_sparsify.io.paths import is_pipe
+
     output.check_output(args, context)
     spark, form = None if is_pipe(args.vectors) else context.spark, read_flags.form_options(args, "")
     points, args.id = read_points(args.vectors, spark, args.id, **form)

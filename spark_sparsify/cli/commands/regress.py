@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import argparse
 
-from spark_sparsify.api.regress import LOSSES, regress
+from spark_sparsify.choices import REGRESS_LOSSES
 from spark_sparsify.cli import graphs, output
 from spark_sparsify.cli.context import Context
 
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("predictors", metavar="PREDICTORS", help="a row for each observation, with columns named by node id")
     add("out", metavar="OUT", help=f"id, coefficient: {graphs.OUT_HELP}")
     add("--response", required=True, metavar="NAME", help="the column of PREDICTORS to explain")
-    add("--loss", choices=LOSSES, default=LOSSES[0], help="default: %(default)s")
+    add("--loss", choices=REGRESS_LOSSES, default=REGRESS_LOSSES[0], help="default: %(default)s")
     add("--intercept", action="store_true", help="add a constant, written last with a null id")
     add("--ridge", type=float, metavar="R", help="the penalty on the coefficients' size (default: tiny)")
     graphs.add_lam_argument(parser)
@@ -28,6 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, context: Context) -> None:
+    from spark_sparsify.api.regress import regress
+
     output.check_output(args, context)
     lam, graph = graphs.lam_from(args), graphs.graph_from(args.graph, args, context)
     predictors = graphs.table_beside(args.predictors, context, header=True)  # names may look like numbers

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import argparse
 
-from spark_sparsify.api.resistances import effective_resistances
 from spark_sparsify.cli import flags, output
 from spark_sparsify.cli.context import Context
 from spark_sparsify.cli.graphs import OUT_HELP, graph_from
@@ -28,6 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, context: Context) -> None:
+    from spark_sparsify.api.resistances import effective_resistances
+
     output.check_output(args, context)
     edges = graph_from(args.edges, args, context)
     with step("resistances"):

@@ -13,8 +13,6 @@ import argparse
 
 from spark_sparsify.cli import output
 from spark_sparsify.cli.context import Context
-from spark_sparsify.cli.pipeline.conf import read_plan
-from spark_sparsify.cli.pipeline.run import run_pipeline
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,4 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, context: Context) -> None:
+    from spark_sparsify.cli.pipeline.conf import read_plan
+    from spark_sparsify.cli.pipeline.run import run_pipeline
+
     run_pipeline(read_plan(args.conf, args.set + ["overwrite=true"] * args.overwrite, context), context)

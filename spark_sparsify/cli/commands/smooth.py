@@ -7,16 +7,14 @@ example:
 from __future__ import annotations
 
 import argparse
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-import pyarrow as pa
-
-from spark_sparsify.api.smooth import LOSSES, smooth
+from spark_sparsify.choices import SMOOTH_LOSSES
 from spark_sparsify.cli import graphs, output, read_flags
 from spark_sparsify.cli.context import Context
-from spark_sparsify.inputs.frames import answer_like, collected, find_column
-from spark_sparsify.inputs.ids import with_text_ids
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("graph", metavar="GRAPH", help=graphs.GRAPH_HELP)
     add("signal", metavar="SIGNAL", help="a table of id and value, or of id and several signals")
     add("out", metavar="OUT", help=f"id and each signal: {graphs.OUT_HELP}")
-    add("--loss", choices=LOSSES, default=LOSSES[0], help="default: %(default)s")
+    add("--loss", choices=SMOOTH_LOSSES, default=SMOOTH_LOSSES[0], help="default: %(default)s")
     graphs.add_lam_argument(parser)
     graphs.add_costs_argument(parser)
     add("--time", metavar="NAME", help="the column of times in SIGNAL: smooth over nodes and time")
@@ -36,6 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, context: Context) -> None:
+    from spark_sparsify.api.smooth import smooth
+
     output.check_output(args, context, inputs=[args.time_graph] if args.time_graph else [])
     lam, graph = graphs.lam_from(args), graphs.graph_from(args.graph, args, context)
     if args.time is None:
@@ -53,6 +53,12 @@ def run(args: argparse.Namespace, context: Context) -> None:
 
 
 def _signal_over_time(args: argparse.Namespace, context: Context, ids: pa.DataType) -> Any:
+    import pandas as pd
+    import pyarrow as pa
+
+    from spark_sparsify.inputs.frames import answer_like, collected, find_column
+    from spark_sparsify.inputs.ids import with_text_ids
+
     table = graphs.table_beside(
         args.signal, context, id_column=args.node_id, **read_flags.form_options(args, "node_")
     )

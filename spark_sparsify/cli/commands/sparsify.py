@@ -10,14 +10,10 @@ import argparse
 from dataclasses import fields
 from typing import Any
 
-from spark_sparsify.api.sparsify import METHODS, sparsify
+from spark_sparsify.choices import FAULT_TYPES, SPARSIFY_METHODS
 from spark_sparsify.cli import flags, output
-from spark_sparsify.cli.checkpoints import checkpoint_for
 from spark_sparsify.cli.context import Context
 from spark_sparsify.cli.read_flags import add_edge_arguments, edges_from, remember_weight
-from spark_sparsify.methods.options import FAULT_TYPES, Options
-
-_OPTIONS = [option.name for option in fields(Options) if option.name != "weight"]  # that is the reader's
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--copies-epsilon", type=float, metavar="E", help="the epsilon of --copies (default: 0.5)"
     )
-    parser.add_argument("--method", choices=METHODS, help="the algorithm (default: disre)")
+    parser.add_argument("--method", choices=SPARSIFY_METHODS, help="the algorithm (default: disre)")
     flags.add(parser, "gamma", "leaves", "seed", "duplicates", "task_memory")
     parser.add_argument(
         "--guide",
@@ -66,8 +62,13 @@ def _add_method_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, context: Context) -> None:
+    from spark_sparsify.api.sparsify import sparsify
+    from spark_sparsify.cli.checkpoints import checkpoint_for
+    from spark_sparsify.methods.options import Options
+
     output.check_output(args, context, store=True)
-    options = flags.given(args, *_OPTIONS)
+    names = [option.name for option in fields(Options) if option.name != "weight"]  # that is the reader's
+    options = flags.given(args, *names)
     options["checkpoint"] = checkpoint_for(args.checkpoint, context, args.edges, args.out)
     h = sparsify(edges_from(args.edges, args, context), **options)
     remember_weight(h, args, context)

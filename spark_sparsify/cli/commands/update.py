@@ -12,10 +12,8 @@ from __future__ import annotations
 
 import argparse
 
-from spark_sparsify.cli import inputs, output, read_flags
+from spark_sparsify.cli import output, read_flags
 from spark_sparsify.cli.context import Context
-from spark_sparsify.inputs.change_tables import read_changes
-from spark_sparsify.storage.saving import refuse_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,6 +25,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, context: Context) -> None:
+    from spark_sparsify.cli import inputs
+    from spark_sparsify.inputs.change_tables import read_changes
+    from spark_sparsify.storage.saving import refuse_table
+
     refuse_table(args.sparsifier)
     output.check_output(args, context, store=True)
     h = inputs.sparsifier_from(args.sparsifier, context, out=args.out)

@@ -10,7 +10,6 @@ from __future__ import annotations
 
 import argparse
 
-from spark_sparsify.api.verify import gate_failure, verify
 from spark_sparsify.checks import real_number
 from spark_sparsify.cli import flags, graphs, output, read_flags
 from spark_sparsify.cli.context import Context
@@ -33,6 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, context: Context) -> None:
+    from spark_sparsify.api.verify import gate_failure, verify
+
     limit = None if args.max_epsilon is None else real_number(args.max_epsilon, "--max-epsilon", at_least=0)
     if args.report is not None:
         output.check_output(args, context, args.report)

@@ -6,6 +6,7 @@ import codecs
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from spark_sparsify.choices import FORMATS
 from spark_sparsify.errors import InputError
 
 MAX_LINE_BYTES = 4 << 20
@@ -13,7 +14,6 @@ MAX_ID_BYTES = 1 << 16
 MAX_MATRIX_SIDE = 200_000_000
 MAX_EMPTY_NODES = 10_000_000  # each becomes a row, however small the file that declares it
 
-FORMATS = ("text", "csv", "tsv", "jsonl", "parquet", "orc", "delta", "table")
 WHITESPACE = " "
 _DELIMITERS = {"whitespace": WHITESPACE, "space": WHITESPACE, "tab": "\t", "\\t": "\t"}
 

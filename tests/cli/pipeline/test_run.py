@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import spark_sparsify as ss
-from spark_sparsify.cli import read_flags
+from spark_sparsify.api import read_edges as reader
 from spark_sparsify.cli.main import main
 from spark_sparsify.graph import gallery
 from tests import dense
@@ -120,10 +120,8 @@ def test_a_failed_step_leaves_all_earlier_output_whole(run, override, status, ca
 
 def test_reading_keys_reach_every_step_and_verify_does_not_read_again(run, monkeypatch):
     ROWS.set_axis(["p", "q", "amount"], axis=1).assign(year=2026).to_csv("data/edges.csv", index=False)
-    paths, read = [], read_flags.read_edges
-    monkeypatch.setattr(
-        read_flags, "read_edges", lambda path, *a, **k: paths.append(path) or read(path, *a, **k)
-    )
+    paths, read = [], reader.read_edges
+    monkeypatch.setattr(reader, "read_edges", lambda path, *a, **k: paths.append(path) or read(path, *a, **k))
     conf = BUILD + "src = 'p'\ndst = 'q'\nweight = 'amount'\nheader = true\n[verify]\npasses = 1\n"
     assert run(conf)[0] == 0
     assert len(paths) == 1
@@ -166,7 +164,7 @@ def test_reading_keys_reach_every_step_and_verify_does_not_read_again(run, monke
     ],
 )
 def test_a_mistake_is_refused_before_any_work(run, monkeypatch, conf, override, message):
-    monkeypatch.setattr(read_flags, "read_edges", lambda *_, **__: pytest.fail("the edges were read"))
+    monkeypatch.setattr(reader, "read_edges", lambda *_, **__: pytest.fail("the edges were read"))
     status, _, log = run(conf, *(["--set", override] if override else []))
     assert status == 2
     assert message in log
