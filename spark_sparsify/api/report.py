@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
@@ -36,6 +37,12 @@ class Report(dict[str, Any]):
         ]
         if self.whole:
             lines.append("the graph is kept whole: it is within the size asked for")
+        if "focus_nodes" in self:
+            share = math.floor(1000 * self.focus_share) / 1000  # so that 100% means all
+            lines.append(
+                f"{self.focus_nodes:,} of the nodes are in focus, and {self.focus_edges:,} of their "
+                f"{self.focus_input_edges:,} edges are kept ({share:.1%})"
+            )
         if self.self_loops or self.zero_weights or self.repeats:
             lines.append(
                 f"of {self.input_rows:,} rows, dropped {self.self_loops:,} self-loops and "

@@ -9,6 +9,7 @@ from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import scipy.sparse as sp
@@ -24,6 +25,7 @@ from spark_sparsify.inputs.frames import require_session
 from spark_sparsify.inputs.sources import Default, Weight, add_nodes, inherited_columns, open_to_sparsify
 from spark_sparsify.inputs.vertices import on_nodes, vertices_of, with_more
 from spark_sparsify.linalg.solver import LaplacianSolver
+from spark_sparsify.methods.disre import focus
 from spark_sparsify.methods.disre.append import append
 from spark_sparsify.methods.disre.tree import stored_sample
 from spark_sparsify.methods.fault_tolerant.changes import Change, Changes
@@ -135,6 +137,7 @@ class Sparsifier:
         """A new sparsifier of the sum of both graphs, made without the old edges.
 
         A pair that is in both graphs counts with the sum of its weights. The batch may bring new nodes.
+        The nodes in ``focus`` stay so, and their edges in the batch are kept too.
 
         Parameters
         ----------
@@ -169,7 +172,12 @@ class Sparsifier:
             add_nodes(source, self._nodes.ids, "the sparsifier's id column")
             at, old = source.nodes.positions(self._nodes.ids), self._graph
             before = stored_sample(old, self._state).renumbered(len(source.nodes), at)
-            result = append(source, options, before, old.m / old.n, len(batches))
+            ids = focus.stored_ids(self._state)
+            mask = None if ids is None else focus.mask_of(ids, source.nodes)
+            result = append(source, options, before, old.m / old.n, len(batches), mask)
+        if ids is not None and mask is not None:
+            in_all = report.focus_input_edges + result.figures["focus_input_edges"]
+            result = focus.noted(result, ids, mask, in_all)
         result.figures["whole"] &= report.whole
         result.figures["remarks"] += source.facts.get("remarks", [])
         counts = input_counts(source)
@@ -242,6 +250,12 @@ class Sparsifier:
     @cached_property
     def _state(self) -> State:
         return self._first[2] if self._changes is None else self._changes.state()
+
+    @cached_property
+    def _focus(self) -> np.ndarray | None:
+        """A mask of the nodes in focus."""
+        ids = focus.stored_ids(self._state)
+        return None if ids is None else focus.mask_of(ids, self._nodes)
 
     @cached_property
     def _solver(self) -> LaplacianSolver:

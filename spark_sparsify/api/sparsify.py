@@ -8,12 +8,17 @@ from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
+import pyarrow as pa
+
 from spark_sparsify.api.report import input_counts, run_figures
 from spark_sparsify.api.sparsifier import Sparsifier
 from spark_sparsify.choices import DEFAULT_TASK_MEMORY
+from spark_sparsify.engine.protocol import TileSource
+from spark_sparsify.inputs.focus import focus_ids
 from spark_sparsify.inputs.sources import Default, Weight, open_to_sparsify
 from spark_sparsify.inputs.vertices import vertices_of
 from spark_sparsify.methods import spielman_srivastava, uniform
+from spark_sparsify.methods.disre import focus as focusing
 from spark_sparsify.methods.disre import target
 from spark_sparsify.methods.disre import tree as disre
 from spark_sparsify.methods.fault_tolerant import schedule as fault_tolerant
@@ -58,6 +63,7 @@ def sparsify(
     rounds: int | None = None,
     cuts: bool = False,
     guide: bool | None = None,
+    focus: Any = None,
 ) -> Sparsifier:
     """Shrink a graph to a reweighted subgraph with nearly the same Laplacian.
 
@@ -123,6 +129,10 @@ def sparsify(
         For disre: judge all edges by one small sample, so that a task holds only some of the nodes. By
         default it is used where the rows are too many for one task, ``leaves`` is above 1, or the graph
         is from ``ss.graphs``.
+    focus : node ids, or labels as a table, Series or dict, optional
+        For disre: keep every edge at these nodes, within the cap, so that labels or values known there lose
+        little. If those edges exceed half of the cap, they fill that half, at raised odds. Rows with a null
+        label are not in focus. A list or an array always holds ids. ``append`` keeps the same focus.
 
     Returns
     -------
@@ -144,13 +154,21 @@ def sparsify(
     given, start = dict(locals()), time.perf_counter()
     given["weight"] = weight if isinstance(weight, str | int | None) else ""
     options = Options(**{option.name: given[option.name] for option in fields(Options)})
-    with (
-        open_to_sparsify(graph, options, src=src, dst=dst, weight=weight, duplicates=duplicates) as source,
-        checkpointed(checkpoint, source, options) as resumed,
-    ):
-        vertices = vertices_of(graph)
-        result = (METHODS[method] if epsilon is None else target.run)(source, options)
+    if focus is not None:
+        options.check_focus()
+    with open_to_sparsify(graph, options, src=src, dst=dst, weight=weight, duplicates=duplicates) as source:
+        ids = None if focus is None else focus_ids(focus, source.nodes)
+        with checkpointed(checkpoint, source, options, ids) as resumed:
+            vertices, result = vertices_of(graph), _run(source, options, ids)
     figures = input_counts(source) | run_figures(source) | {"seconds": time.perf_counter() - start}
     return Sparsifier._of(source.nodes, result, options, figures | resumed | source.facts)._with_vertices(
         vertices
     )
+
+
+def _run(source: TileSource, options: Options, ids: pa.Array | None) -> MethodResult:
+    if ids is None:
+        return (METHODS[options.method] if options.epsilon is None else target.run)(source, options)
+    mask = focusing.mask_of(ids, source.nodes)
+    result = (disre.run if options.epsilon is None else target.run)(source, options, mask)
+    return focusing.noted(result, ids, mask, focusing.counted(source.notes))

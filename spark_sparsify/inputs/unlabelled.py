@@ -44,15 +44,9 @@ class Marks:
         return ~missing.to_numpy(zero_copy_only=False)
 
     def warn_of_others(self, classes: list[Any], code: np.ndarray) -> None:
-        """Warn of classes that look like marks: usual words, and negative numbers that stand apart."""
-        texts = [_text(one) for one in classes]
-        suspects = [at for at, text in enumerate(texts) if text.casefold() in _USUAL]
-        negative = [at for at, text in enumerate(texts) if text[:1] == "-" and text[1:].isdecimal()]
-        apart = len(negative) == 1 or all(re.fullmatch("-1|-99+", texts[at]) for at in negative)
-        if apart and set(texts) != {"-1", "1"}:
-            suspects += negative
-        if suspects and not self._vouched:
-            marks = [classes[at] for at in suspects]
+        """Warn of classes that look like marks."""
+        if not self._vouched and (marks := likely_marks(classes)):
+            suspects = [classes.index(mark) for mark in marks]
             warn(
                 f"{np.isin(code, suspects).sum():,} of {(code >= 0).sum():,} labelled nodes have a label "
                 f'among {marks}, and each of those is taken as a class. If they mean "no label", add them '
@@ -61,6 +55,17 @@ class Marks:
 
     def _is_mark(self, label: Any) -> bool:
         return _text(label) in self._texts
+
+
+def likely_marks(classes: list[Any]) -> list[Any]:
+    """Those that look like marks: usual words, and negative numbers that stand apart."""
+    texts = [_text(one) for one in classes]
+    suspects = [at for at, text in enumerate(texts) if text.casefold() in _USUAL]
+    negative = [at for at, text in enumerate(texts) if text[:1] == "-" and text[1:].isdecimal()]
+    apart = len(negative) == 1 or all(re.fullmatch("-1|-99+", texts[at]) for at in negative)
+    if apart and set(texts) != {"-1", "1"}:
+        suspects += negative
+    return [classes[at] for at in suspects]
 
 
 def _text(value: Any) -> str:

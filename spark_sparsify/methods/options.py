@@ -113,6 +113,16 @@ class Options:
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}")
             setattr(self, name, bool(getattr(self, name)))
 
+    def check_focus(self) -> None:
+        """Refuse ``focus``, which is no plain value and so is kept elsewhere, where it would be ignored."""
+        if self.method != "disre":
+            raise InputError(f"focus is an option of method 'disre', not of {self.method!r}")
+        if self.copies is not None:
+            raise InputError(
+                "copies is the paper's rule, in which leverages alone set the odds; with focus, give "
+                "max_edges or epsilon"
+            )
+
     def cap(self, nodes: int) -> int:
         return EDGES_A_NODE * nodes if self.max_edges is None else self.max_edges
 

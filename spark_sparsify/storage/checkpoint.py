@@ -76,7 +76,10 @@ class Checkpoint(ExitStack):
 
 @contextmanager
 def checkpointed(
-    checkpoint: PathLike | Checkpoint | None, source: TileSource, options: Options
+    checkpoint: PathLike | Checkpoint | None,
+    source: TileSource,
+    options: Options,
+    focus: pa.Array | None = None,
 ) -> Iterator[dict[str, Any]]:
     """Keep the source's rounds in a folder. Gives figures for the report, which are whole at the end.
 
@@ -88,7 +91,7 @@ def checkpointed(
     with ExitStack() as stack:
         if not isinstance(checkpoint, Checkpoint):
             checkpoint = stack.enter_context(Checkpoint(checkpoint, getattr(source, "spark", None)))
-        source.journal = journal = _Journal(checkpoint, source, _identity(source, options))
+        source.journal = journal = _Journal(checkpoint, source, _identity(source, options, focus))
         try:
             yield {"resumed_rounds": journal.resumed}
         except InputError as error:
@@ -151,21 +154,26 @@ class _Journal:
         return b"".join(map(blobs.from_table, tables))
 
 
-def _identity(source: TileSource, options: Options) -> dict[str, Any]:
+def _identity(source: TileSource, options: Options, focus: pa.Array | None) -> dict[str, Any]:
     """All that a round's content depends on."""
     chosen = asdict(options)
     if options.leaves is not None:  # then it only bounds a task, and may be raised after a failure
         chosen["task_memory"] = None
-    nodes = hashlib.sha256(keys_of(source.nodes.ids).tobytes()).hexdigest()
+    if focus is not None:
+        chosen["focus"] = f"{len(focus):,} ids, digest {_digest(focus)[:16]}"
     return plain(
         {
             "release": f"{__version__} (layout {_LAYOUT})",
             "engine": source.engine,
             "options": chosen,
             "edges": {"count": source.tally.edge_rows, "digest": f"{source.tally.digest:016x}"},
-            "nodes": {"count": len(source.nodes), "digest": nodes},
+            "nodes": {"count": len(source.nodes), "digest": _digest(source.nodes.ids)},
         }
     )
+
+
+def _digest(ids: pa.Array) -> str:
+    return hashlib.sha256(keys_of(ids).tobytes()).hexdigest()
 
 
 def _difference(then: dict[str, Any], now: dict[str, Any]) -> str | None:
@@ -180,8 +188,8 @@ def _difference(then: dict[str, Any], now: dict[str, Any]) -> str | None:
                 return f"from other input: its {part} are not these"
             return f"from other input: its {before:,} {part} are not these {count:,}"
     changed = [
-        f"{name} was {then['options'].get(name)!r} and is {value!r}"
-        for name, value in now["options"].items()
-        if then["options"].get(name) != value
+        f"{name} was {then['options'].get(name)!r} and is {now['options'].get(name)!r}"
+        for name in now["options"] | then["options"]
+        if then["options"].get(name) != now["options"].get(name)
     ]
     return f"with other options: {', '.join(changed)}" if changed else None

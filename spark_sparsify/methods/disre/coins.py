@@ -12,6 +12,7 @@ from spark_sparsify.graph.edges import Graph, sum_at_ends
 from spark_sparsify.graph.hashing import stream
 from spark_sparsify.linalg.resistances import Leverages, cautious_leverages
 from spark_sparsify.methods.disre.calibration import calibrate
+from spark_sparsify.methods.disre.focus import favoured
 from spark_sparsify.methods.disre.sample import Sample
 from spark_sparsify.methods.disre.strata import stratified_uniforms
 
@@ -20,12 +21,13 @@ MOST_CAUTION = 5.0
 _FOR_CAUTION = 0.35  # of the budget, at most
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CoinRule:
     """Thin to ``budget`` edges. At γ = 0 the components are kept."""
 
     budget: int
     gamma: float
+    focus: np.ndarray | None = None  # a mask of the nodes whose edges come first
 
     def start(self, graph: Graph) -> Sample:
         return Sample.whole(graph)
@@ -44,14 +46,18 @@ class CoinRule:
             return sample, {}
         counted = graph if p.min() == 1 else graph.reweighted(graph.w / p)
         found = found or cautious_leverages(counted, self.gamma, seed, MOST_CAUTION, _FOR_CAUTION)
-        priority = stratified_uniforms(graph.u, graph.v, sample.degrees, stream(seed, "coins"))
-        priority /= found.values  # the leverage of the original weight is p times this one
+        leverages, seed = found.values, stream(seed, "coins")
+        if self.focus is None:
+            priority = stratified_uniforms(graph.u, graph.v, sample.degrees, seed)
+        else:
+            priority, leverages = favoured(graph, sample.degrees, leverages, self.focus, self.budget, seed)
+        priority /= leverages  # the leverage of the original weight is p times this one
         q = np.partition(priority, self.budget)[self.budget]
         kept = priority < q
         if self.gamma == 0:
             q = _keep_components(graph, kept, priority, q, self.budget)
         at = np.flatnonzero(kept)
-        odds = np.minimum(1, q * found.values[at])
+        odds = np.minimum(1, q * leverages[at])
         forced = np.flatnonzero(priority[at] >= q)
         if len(forced):
             ceiling = _cut_weights(counted, kept & (priority < q), at[forced])

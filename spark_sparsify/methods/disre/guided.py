@@ -17,7 +17,7 @@ from spark_sparsify.engine.protocol import Arrays, Shard, Shards, Task, Tiles, T
 from spark_sparsify.engine.tiling import open_tiles
 from spark_sparsify.errors import ConvergenceError
 from spark_sparsify.graph.hashing import stream
-from spark_sparsify.methods.disre import degrees, guide, root
+from spark_sparsify.methods.disre import degrees, focus, guide, root
 from spark_sparsify.methods.disre.coins import MOST_CAUTION, CoinRule
 from spark_sparsify.methods.disre.leaf_coins import LeafCoins, Yields
 from spark_sparsify.methods.disre.leaf_edges import Vectors, chosen, every_edge, merged
@@ -40,10 +40,11 @@ def sample_guided(
     """The root and the number of leaves."""
     n, tally = len(source.nodes), source.tally
     kept = max(int(_SURPLUS * rule.budget), _FEWEST_A_NODE * n)
+    for_focus = 0 if rule.focus is None else int(focus.SHARE * kept)  # the leaves keep these on top
     # Repeats of equal weights make other weights under "sum" and "mean".
     only_weight = None if tally.weighted or source.duplicates in ("sum", "mean") else tally.heaviest
     tiles = open_tiles(
-        source, options.leaves, options.task_memory, kept=kept * (1 if only_weight else _LEEWAY)
+        source, options.leaves, options.task_memory, kept=kept * (1 if only_weight else _LEEWAY) + for_focus
     )
     run = _Run(source, tiles, parse_bytes(options.task_memory, "task_memory"), label)
     leaves, name = options.leaves or tiles.tiling.leaves, f"{label}degrees"
@@ -59,8 +60,15 @@ def sample_guided(
     coins, rough = (guides.coins, False) if only_weight else guides.checked()
     rough |= not only_weight and _SURPLUS * rule.budget < kept  # a tight cap has no room for caution
     for prefix in ("", "again: "):
-        shards = run.on_leaves(partial(chosen, n, coins.kept), guides.vectors, f"{prefix}leaves")
-        edges = run.counted(f"{prefix}leaves", "edges") or min(m, kept * (_LEEWAY if rough else 1))
+        vectors = guides.vectors
+        if rule.focus is not None:
+            vectors = vectors | {"focus": rule.focus}
+            counts = run.on_leaves(coins.focus_priorities, vectors, f"{prefix}count the focus").collect()
+            coins = _with_focus(coins, Yields(counts), for_focus, kept)
+        shards = run.on_leaves(partial(chosen, n, coins.kept), vectors, f"{prefix}leaves")
+        edges = run.counted(f"{prefix}leaves", "edges") or min(
+            m, kept * (_LEEWAY if rough else 1) + for_focus
+        )
         solves = rough or (not only_weight and kept <= _CHEAP_SOLVE)
         thin, needs = partial(root.thin, coins, rule, solves), SOLVING_ROOT if solves else ROOT
         found = run.on_all(shards, edges, thin, guides.for_the_root, needs, f"{prefix}root")
@@ -68,6 +76,12 @@ def sample_guided(
             break
         coins, rough = guides.checked()
     return Sample.from_arrays(found), leaves
+
+
+def _with_focus(coins: LeafCoins, yields: Yields, room: int, kept: int) -> LeafCoins:
+    """Coins that keep all the edges in focus, or enough to fill their ``room``."""
+    rate = max(yields.rate_for(room), coins.rate)
+    return replace(coins, focus_rate=rate, sieves_focus=kept * rate < yields.edges * coins.rate)
 
 
 class _Guides:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,36 +14,63 @@ from spark_sparsify.graph.tiles import Sieve, Tile
 from spark_sparsify.jit import kernel
 from spark_sparsify.linalg.kernels import later, prefetch_value
 from spark_sparsify.methods.disre import guide
+from spark_sparsify.methods.disre.focus import touching
 from spark_sparsify.methods.disre.leaf_edges import Vectors
 
 _BIN_SHIFT = 20  # of a float32's bits, which leaves eight bins to a doubling
+_BINS = 1 << (31 - _BIN_SHIFT)
 
 
 @dataclass(frozen=True)
 class LeafCoins:
-    """An edge stays in its leaf with the odds min(1, rate × leverage)."""
+    """An edge stays in its leaf with the odds min(1, rate × leverage).
+
+    If the vectors have a mask ``focus``, the edges at its nodes have the ``focus_rate``.
+    """
 
     rate: float
     seed: int
     caution: float
+    focus_rate: float = 0.0
+    sieves_focus: bool = False  # whether fewer edges pass at that rate than there are in focus
+
+    def rates(self, graph: Graph, focus: np.ndarray | None) -> np.ndarray | float:
+        return self.rate if focus is None else np.where(touching(graph, focus), self.focus_rate, self.rate)
 
     def kept(self, tile: Tile, vectors: Arrays) -> Iterator[tuple[Graph, Arrays]]:
-        judge = _judge(vectors)
+        judge, focus = _judge(vectors), vectors.get("focus")
         spread = self.caution / judge.means.shape[1]
-        for run in tile.runs(Sieve(self.seed, self.rate, judge.inverse, judge.means, spread, judge.piece)):
+        sieve = Sieve(self.seed, self.rate, judge.inverse, judge.means, spread, judge.piece)
+        if self.sieves_focus:
+            sieve = replace(sieve, rate=self.focus_rate)
+        elif focus is not None:
+            sieve = replace(sieve, inverse=np.where(focus, np.inf, judge.inverse))
+        for run in tile.runs(sieve):
             leverages, priorities = self._judged(tile, judge, run)
-            at = np.flatnonzero(priorities < self.rate)
+            at = np.flatnonzero(priorities < self.rates(run, focus))
             yield run.take(at), {"leverage": leverages[at]}
 
     def priorities(self, tiles: Vectors) -> Shard:
         """A histogram of the rates from which on each edge would stay."""
-        counts = np.zeros(1 << (31 - _BIN_SHIFT), np.int64)
+        counts = np.zeros(_BINS, np.int64)
         for tile, vectors in tiles:
             judge, (one_in, runs) = _judge(vectors), tile.sample()
             for run in runs:
-                bins = self._judged(tile, judge, run)[1].astype(np.float32).view(np.int32) >> _BIN_SHIFT
-                counts += one_in * np.bincount(bins, minlength=len(counts))
+                counts += one_in * self._histogram(tile, judge, run)
         return Shard({"counts": counts})
+
+    def focus_priorities(self, tiles: Vectors) -> Shard:
+        """The same for the edges in focus. A tile's sample could miss them, so it counts all."""
+        counts = np.zeros(_BINS, np.int64)
+        for tile, vectors in tiles:
+            judge, focus = _judge(vectors), vectors["focus"]
+            for run in tile.runs(Sieve(self.seed, 1.0, np.where(focus, np.inf, 0.0))) if focus.any() else ():
+                counts += self._histogram(tile, judge, run.take(np.flatnonzero(touching(run, focus))))
+        return Shard({"counts": counts}, {"focus_edges": int(counts.sum())})
+
+    def _histogram(self, tile: Tile, judge: guide.Guide, run: Graph) -> np.ndarray:
+        bins = self._judged(tile, judge, run)[1].astype(np.float32).view(np.int32) >> _BIN_SHIFT
+        return np.bincount(bins, minlength=_BINS)
 
     def _judged(self, tile: Tile, judge: guide.Guide, run: Graph) -> tuple[np.ndarray, np.ndarray]:
         """The leverages, and the rates from which on the edges stay."""
@@ -72,6 +99,10 @@ class Yields:
 
     def __init__(self, shards: list[Arrays]) -> None:
         self._below = np.cumsum(np.sum([shard["counts"] for shard in shards], axis=0))
+
+    @property
+    def edges(self) -> int:
+        return int(self._below[-1])
 
     def edges_at(self, rate: float) -> int:
         return int(self._below[np.float32(min(rate, 1e38)).view(np.int32) >> _BIN_SHIFT])

@@ -25,7 +25,7 @@ def thin(coins: LeafCoins, rule: CoinRule, solves: bool, index: int, parts: list
     mends = _mends(forest, parts) if rule.gamma == 0 else forest.take(slice(0))
     parts.append({"pairs": mends.pairs(), "w": mends.w, "leverage": np.full(mends.m, np.inf, np.float32)})
     graph, (guided,) = merged(forest.n, parts, "leverage")
-    p = np.minimum(np.multiply(coins.rate, guided, dtype=np.float64), 1)
+    p = np.minimum(np.multiply(coins.rates(graph, rule.focus), guided, dtype=np.float64), 1)
     found = None
     if not solves:  # calibrating makes a starved node's edges count for more, as a solve would
         np.minimum(graph.w / calibrate(graph, p, degrees, _ROUGHLY).w, 1, out=p)

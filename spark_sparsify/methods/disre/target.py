@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import count, islice
 
+import numpy as np
+
 from spark_sparsify.engine.protocol import TileSource, timed
 from spark_sparsify.graph.hashing import stream
 from spark_sparsify.linalg import spectral_error
@@ -45,13 +47,13 @@ class _Try:
         return self.result.graph.m
 
 
-def run(source: TileSource, options: Options) -> MethodResult:
+def run(source: TileSource, options: Options, focus: np.ndarray | None = None) -> MethodResult:
     assert options.epsilon is not None
-    search = _Search(source, options, _MARGIN * options.epsilon)
+    search = _Search(source, options, _MARGIN * options.epsilon, focus)
     budget = math.ceil(min(_ROOM * len(source.nodes) / options.epsilon / options.epsilon, 2.0**62))
     for attempt in count(1):
         budget = min(budget, max(source.tally.edge_rows, 1))
-        rule, label = CoinRule(budget, options.gamma), f"try {attempt}: " if attempt > 1 else ""
+        rule, label = CoinRule(budget, options.gamma, focus), f"try {attempt}: " if attempt > 1 else ""
         root, leaves = tree.sample_tree(source, rule, options, options.seed, label)
         best = search.measure(tree.finish(rule, root, leaves))
         if best.meets:
@@ -66,9 +68,9 @@ def run(source: TileSource, options: Options) -> MethodResult:
 
 
 class _Search:
-    def __init__(self, source: TileSource, options: Options, goal: float) -> None:
+    def __init__(self, source: TileSource, options: Options, goal: float, focus: np.ndarray | None) -> None:
         self.source, self.gamma, self.seed, self.goal = source, options.gamma, options.seed, goal
-        self.options = options
+        self.options, self.focus = options, focus
         self._full: FullLaplacian | None = None
 
     @property
@@ -104,7 +106,7 @@ class _Search:
             if best.edges <= max(_CLOSE * too_few, too_few + 1) or best.epsilon**2 * _CLOSE >= self.goal**2:
                 break
             guess = self._extrapolate(best) if failed is None else self._interpolate(failed, best)
-            rule = CoinRule(min(max(round(guess), too_few + 1), best.edges - 1), self.gamma)
+            rule = CoinRule(min(max(round(guess), too_few + 1), best.edges - 1), self.gamma, self.focus)
             thinned = timed(
                 partial(tree.resparsified, rule, stream(self.seed, "target")), "thin", index, root
             )

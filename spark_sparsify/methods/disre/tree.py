@@ -6,12 +6,15 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from spark_sparsify.engine.memory import fits_one_leaf, plan_leaves
 from spark_sparsify.engine.protocol import Arrays, Shard, Source, Task, TileSource, tree_height
 from spark_sparsify.graph.edges import Graph
 from spark_sparsify.graph.hashing import stream
 from spark_sparsify.methods.disre.coins import CoinRule
 from spark_sparsify.methods.disre.copies import CopiesRule, theorem_copies
+from spark_sparsify.methods.disre.focus import count
 from spark_sparsify.methods.disre.guided import sample_guided
 from spark_sparsify.methods.disre.sample import Sample
 from spark_sparsify.methods.options import Options
@@ -22,15 +25,15 @@ Rule = CoinRule | CopiesRule
 _INNER_EDGES_A_NODE = 6
 
 
-def run(source: TileSource, options: Options) -> MethodResult:
-    rule = rule_for(options, len(source.nodes))
+def run(source: TileSource, options: Options, focus: np.ndarray | None = None) -> MethodResult:
+    rule = rule_for(options, len(source.nodes), focus)
     sample, leaves = sample_tree(source, rule, options, options.seed)
     return finish(rule, sample, leaves)
 
 
-def rule_for(options: Options, n: int) -> Rule:
+def rule_for(options: Options, n: int, focus: np.ndarray | None = None) -> Rule:
     if options.copies is None:
-        return CoinRule(options.cap(n), options.gamma)
+        return CoinRule(options.cap(n), options.gamma, focus)
     copies = theorem_copies(n, options.copies_epsilon) if options.copies == "theorem" else int(options.copies)
     return CopiesRule(copies, options.copies_epsilon, options.gamma)
 
@@ -92,7 +95,10 @@ def resparsified(rule: Rule, seed: int, index: int, sample: Sample) -> Shard:
 
 
 def _leaf(rule: Rule, seed: int, index: int, graph: Graph) -> Shard:
-    return resparsified(rule, seed, index, rule.start(graph))
+    shard = resparsified(rule, seed, index, rule.start(graph))
+    if isinstance(rule, CoinRule) and rule.focus is not None:
+        shard.note["focus_edges"] = count(graph, rule.focus)
+    return shard
 
 
 def _merge_resparsify(rule: Rule, seed: int, index: int, pair: list[Arrays]) -> Shard:
