@@ -1,9 +1,10 @@
-"""The graphs and signals of the Amazon experiment in Calandriello et al. They are built once, in build/."""
+"""The graphs and signals of the Amazon experiment in Calandriello et al. They are kept in build/."""
 
 from __future__ import annotations
 
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -13,23 +14,31 @@ import scipy.sparse as sp
 from numpy.polynomial import chebyshev
 from scipy.sparse.linalg import LinearOperator, eigsh
 
+from benchmarks.built import BUILD, PACKAGE, built, place
 from benchmarks.tables import data_folder
 
-WORK = Path(__file__).resolve().parent.parent / "build" / "amazon"
+WORK = BUILD / "amazon"
+BASE = "com-amazon.txt.gz"
 NODES = 334_863
 EDGES = {2: 6_933_597, 3: 26_004_118, 4: 98_465_352}
 SPARSE_EDGES = 3_700_000
 SIGMAS = (0.001, 0.01)
 
 
+@cache
+def kept(name: str, *sources: str) -> Path:
+    """The place of something that the package and this file make from the Amazon graph."""
+    return place(f"amazon/{name}", PACKAGE, __file__, data_folder() / BASE, *sources)
+
+
 def hop_graph(hops: int) -> Path:
     """A Parquet folder of all pairs within this many hops. Ids run from 1."""
-    folder = WORK / f"hops-{hops}"
-    if not folder.exists():
-        base = data_folder() / "com-amazon.txt.gz"
-        WORK.mkdir(parents=True, exist_ok=True)
-        command = [sys.executable, "-m", "spark_sparsify", "densify", str(base), str(folder)]
+
+    def densify(folder: Path) -> None:
+        command = [sys.executable, "-m", "spark_sparsify", "densify", str(data_folder() / BASE), str(folder)]
         subprocess.run([*command, "--hops", str(hops)], check=True)
+
+    folder = built(kept(f"hops-{hops}"), densify)
     rows = sum(pq.read_metadata(part).num_rows for part in folder.glob("*.parquet"))
     if rows != EDGES[hops]:
         sys.exit(f"{folder} has {rows:,} edges, not {EDGES[hops]:,}")
@@ -45,10 +54,10 @@ def sparsifier():
     """The four-hop graph at 3.7M edges."""
     import spark_sparsify as ss
 
-    folder = WORK / "sparsifier"
-    if not folder.exists():
+    def save(folder: Path) -> None:
         ss.sparsify(hop_frame(4), max_edges=SPARSE_EDGES).save(folder)
-    return ss.load(folder)
+
+    return ss.load(built(kept("sparsifier"), save))
 
 
 def upper_triangle(hops: int) -> sp.csr_matrix:
@@ -60,8 +69,8 @@ def upper_triangle(hops: int) -> sp.csr_matrix:
 
 def target() -> np.ndarray:
     """The smooth signal: 2,000 steps of I - L/λmax from a centred random start, normalised."""
-    path = WORK / "target.npy"
-    if not path.exists():
+
+    def save(folder: Path) -> None:
         upper = upper_triangle(4)
         degrees = upper @ np.ones(NODES) + upper.T @ np.ones(NODES)
         laplacian = LinearOperator(
@@ -77,8 +86,10 @@ def target() -> np.ndarray:
         for term in terms[2:]:
             before, now = now, 2 * (now - 2 / largest * (laplacian @ now)) - before
             total += term * now
-        np.save(path, total / np.linalg.norm(total))
-    return np.load(path)
+        folder.mkdir()
+        np.save(folder / "target.npy", total / np.linalg.norm(total))
+
+    return np.load(built(kept("target"), save) / "target.npy")
 
 
 def noisy(sigma: float, repeat: int = 0) -> np.ndarray:

@@ -6,6 +6,7 @@ python -m benchmarks.billion [sparsify] [passes], by default both. It needs 60 G
 from __future__ import annotations
 
 import logging
+import shutil
 import sys
 from contextlib import contextmanager
 
@@ -13,15 +14,16 @@ import numpy as np
 import pandas as pd
 
 import spark_sparsify as ss
-from benchmarks import amazon
-from benchmarks.planted import Planted
+from benchmarks import amazon, planted
+from benchmarks.built import BUILD, PACKAGE, place
 from benchmarks.processes import CoreClock, gigabytes, in_fresh_process
 from benchmarks.tables import publish
 from spark_sparsify.progress import log
 from spark_sparsify.spark.session import command_session
 
 NODES = 5_000_000
-PLANTED, SAVED = Planted(NODES, 1_005_000_000), amazon.WORK.parent / "billion-sparsifier"
+PLANTED = planted.Planted(NODES, 1_005_000_000)
+SAVED = place("billion-sparsifier", PACKAGE, __file__, planted.__file__)
 SHARED = (
     "check and pack",
     "merge repeats in tiles",
@@ -72,8 +74,8 @@ def verify(folder, out):
     return f"ε {found.epsilon:.3f} after {found.passes} passes" + ", not settled" * (not found.settled)
 
 
-def classify(folder, out, planted):
-    ids, classes = planted.classes()
+def classify(folder, out, graph):
+    ids, classes = graph.classes()
     known = np.random.default_rng(0).choice(len(ids), len(ids) // 100, replace=False)
     labels, h = pd.DataFrame({"id": ids[known], "label": classes[known]}), ss.load(out)
     with edges_in(folder) as edges:
@@ -89,8 +91,13 @@ def row(name, run, outcome):
 
 def sparsifying() -> None:
     table = []
-    for folder, size in ((amazon.hop_graph(4), amazon.SPARSE_EDGES), (PLANTED.folder(), 8 * NODES)):
-        run = in_fresh_process("billion", sparsify, folder, size, SAVED)
+    shutil.rmtree(SAVED.parent, ignore_errors=True)
+    SAVED.parent.mkdir(parents=True)
+    for folder, size, out in (
+        (amazon.hop_graph(4), amazon.SPARSE_EDGES, BUILD / "billion-amazon-sparsifier"),
+        (PLANTED.folder(), 8 * NODES, SAVED),
+    ):
+        run = in_fresh_process("billion", sparsify, folder, size, out)
         report, cores, lone = run.result
         outcome = f"{run.seconds / report.input_edges * 1e6:.2f} µs an edge; "
         outcome += f"{cores:.0f} core s, {lone:.0%} of them lone"
@@ -107,7 +114,7 @@ def sparsifying() -> None:
 
 def passes() -> None:
     if not SAVED.exists():
-        sys.exit("run python -m benchmarks.billion sparsify first")
+        sys.exit("this source has saved no sparsifier; run python -m benchmarks.billion sparsify first")
     table = []
     for name, call, more in (("`verify`", verify, ()), ("`classify`, 2 passes", classify, (PLANTED,))):
         run = in_fresh_process("billion", call, PLANTED.folder(), SAVED, *more)

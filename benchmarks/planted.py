@@ -10,6 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from benchmarks.built import built, place
+
 CLASSES = 10
 ACROSS = 0.3  # the share of rows whose far end is in any class
 CUTS = (1, 10, 100)  # the links by which three small communities hang on the first class
@@ -33,13 +35,12 @@ class Planted:
         return (self.nodes - len(CUTS) * self.small) // CLASSES
 
     def folder(self) -> Path:
-        folder = Path(__file__).resolve().parent.parent / "build" / f"planted-{self.nodes}-{self.rows}"
-        if not folder.exists():
-            (partial := folder.with_suffix(".partial")).mkdir(parents=True, exist_ok=True)
+        def write(folder: Path) -> None:
+            folder.mkdir()
             with multiprocessing.Pool() as pool:
-                pool.starmap(self._write, [(partial, part) for part in range(self.rows // _ROWS_A_FILE)])
-            partial.rename(folder)
-        return folder
+                pool.starmap(self._write, [(folder, part) for part in range(self.rows // _ROWS_A_FILE)])
+
+        return built(place(f"planted-{self.nodes}-{self.rows}", __file__), write)
 
     def classes(self) -> tuple[np.ndarray, np.ndarray]:
         """Every id and its class. The small communities are of the first."""
@@ -51,9 +52,9 @@ class Planted:
 
     def _write(self, folder: Path, part: int) -> None:
         rng, count = np.random.default_rng(part), _ROWS_A_FILE
-        place = (rng.random((2, count)) ** 2 * self.large).astype(np.int64)
+        rank = (rng.random((2, count)) ** 2 * self.large).astype(np.int64)
         near, other = rng.integers(CLASSES, size=(2, count))
-        ends = place + self.large * np.stack([near, np.where(rng.random(count) < ACROSS, other, near)])
+        ends = rank + self.large * np.stack([near, np.where(rng.random(count) < ACROSS, other, near)])
         apart = np.flatnonzero(rng.random(count) < len(CUTS) * self.small / self.nodes)
         first = CLASSES * self.large + self.small * np.arange(len(CUTS))
         ends[:, apart] = rng.choice(first, len(apart)) + (

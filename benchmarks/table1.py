@@ -9,6 +9,7 @@ import numpy as np
 
 import spark_sparsify as ss
 from benchmarks import amazon
+from benchmarks.built import built
 from benchmarks.tables import publish
 from spark_sparsify.learning.harmonic import stable_hfs
 
@@ -56,17 +57,20 @@ def hfs_error(solver, labels: int) -> float:
 
 
 def measure(name: str, rows) -> dict:
-    """One row's figures. They are kept, so that an interrupted run goes on where it stopped."""
-    path = amazon.WORK / f"table1-{list(ROWS).index(name)}.npz"
-    if not path.exists():
+    """One row's figures. They are kept until the source changes, so that an interrupted run can go on."""
+
+    def save(folder):
         options = {"leaves": 4, "task_memory": "20g"} | ROWS[name][0]
         h = ss.sparsify(rows(), **options)
         solver, signals = Loose(h._solver), np.column_stack([amazon.noisy(s) for s in amazon.SIGMAS])
         smoothed = np.array([solver.solve(1 / lam, signals / lam) for lam in SMOOTHING_LAMS])
         hfs = [np.nan if "gamma" in options else hfs_error(solver, labels) for labels in LABELS]
-        np.savez(path, edges=h.report.edges, smoothed=smoothed, hfs=hfs)
+        folder.mkdir()
+        np.savez(folder / "row.npz", edges=h.report.edges, smoothed=smoothed, hfs=hfs)
         print(name, json.dumps({"edges": h.report.edges, "hfs": hfs}), flush=True)
-    return dict(np.load(path))
+
+    folder = built(amazon.kept(f"table1-{list(ROWS).index(name)}", __file__), save)
+    return dict(np.load(folder / "row.npz"))
 
 
 def main() -> None:
