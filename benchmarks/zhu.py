@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
-from sklearn.datasets import load_digits
 
 import spark_sparsify as ss
+from benchmarks.labelled import digits
 from benchmarks.spectra import Grader, facebook, smooth_signal
 from benchmarks.tables import publish
 from spark_sparsify.graph import gallery
@@ -118,10 +118,13 @@ def without_nodes(n, nodes):
 
 
 def faults():
-    graphs = {"ego-Facebook": facebook(), "400 digits": gallery.similarity(load_digits().data[:400], 100)}
-    rows = [
-        {"graph": name} | row for name, graph in graphs.items() for row in under_faults(graph.adjacency())
-    ]
+    points = np.random.default_rng(0).normal(size=(400, 20))
+    graphs = {
+        "ego-Facebook": facebook().adjacency(),
+        "400 digits": digits(400).adjacency,
+        "400 scattered points": gallery.similarity(points, 1.0).adjacency(),  # few heavy edges at each node
+    }
+    rows = [{"graph": name} | row for name, whole in graphs.items() for row in under_faults(whole)]
     publish(PAGE, "faults", rows, module="zhu")
 
 
