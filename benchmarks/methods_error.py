@@ -1,4 +1,7 @@
-"""ε against edges, for every method and for NetworKit's sparsifiers. Needs networkit and matplotlib."""
+"""ε against edges, for every method and for NetworKit's sparsifiers. Needs networkit and matplotlib.
+
+NetworKit does not reweight, so every sparsifier is graded with its weights times the one factor that is best.
+"""
 
 from __future__ import annotations
 
@@ -7,9 +10,10 @@ import warnings
 import matplotlib.pyplot as plt
 import networkit as nk
 import numpy as np
-from sklearn.datasets import load_digits
+import scipy.sparse as sp
 
 import spark_sparsify as ss
+from benchmarks.labelled import digits
 from benchmarks.spectra import Grader, facebook
 from benchmarks.tables import DOCS, publish
 from spark_sparsify.graph import gallery
@@ -33,7 +37,7 @@ def ours(graph, options):
 
 
 def theirs(graph, name):
-    """NetworKit scores edges and does not reweight, so the best are scaled to the graph's total weight."""
+    """The edges that NetworKit scores highest, at their own weights. Ties are broken at random."""
     nk.setSeed(0, False)
     copy = nk.Graph(graph.n, weighted=True)
     for edge in zip(graph.u.tolist(), graph.v.tolist(), graph.w.tolist(), strict=True):
@@ -46,16 +50,26 @@ def theirs(graph, name):
     scores = np.array(sparsifier.scores(copy))[ids]
     order = np.lexsort([np.random.default_rng(0).random(graph.m), -scores])
     for size in SIZES:
-        kept = graph.take(np.sort(order[: size * graph.n]))
-        yield kept.adjacency() * (graph.w.sum() / kept.w.sum())
+        yield graph.take(np.sort(order[: size * graph.n])).adjacency()
+
+
+def at_best_scale(low, high):
+    """The ε of a sparsifier with these extremes, once it is scaled by 2 / (low + high)."""
+    return (high - low) / (high + low)
+
+
+def cell(low, high, *, reweights):
+    best = "split" if low == 0 else f"{at_best_scale(low, high):.2f}"
+    return best + f" ({max(1 - low, high - 1):.2f})" * reweights
 
 
 def main():
     warnings.simplefilter("ignore", ss.AccuracyWarning)
     nk.setNumberOfThreads(1)
+    pairs = sp.triu(digits(400).adjacency).tocoo()
     graphs = {
         "ego-Facebook": facebook(),
-        "400 digits, all pairs": gallery.similarity(load_digits().data[:400], 300),
+        "400 digits, all pairs": gallery.from_rows(400, pairs.row, pairs.col, pairs.data),
         "complete, 300 nodes": gallery.complete(300),
     }
     figure, panels = plt.subplots(1, 3, figsize=(12, 5.2), sharey=True, layout="constrained")
@@ -67,19 +81,18 @@ def main():
             style = {"marker": marker, "color": "0.5", "ls": ":", "mfc": "none", "zorder": 1}
             lines.append((f"NetworKit {name}", theirs(graph, name), style))
         for name, sparsifiers, style in lines:
-            errors = [grade(sparse) for sparse in sparsifiers]
+            extremes = [grade.extremes(sparse) for sparse in sparsifiers]
+            errors = [at_best_scale(*pair) for pair in extremes]
             print(title, name, np.round(errors, 2), flush=True)
             panel.plot(SIZES, errors, label=name, ms=4.5, **style)
-            rows.setdefault(name, {"ε at 8 edges a node": name})[title] = f"{errors[SIZES.index(8)]:.2f}"
+            row = rows.setdefault(name, {"ε at the best scale (as returned)": name})
+            row[title] = cell(*extremes[SIZES.index(8)], reweights=name in OURS)
         panel.plot(SIZES, np.sqrt(2 / np.array(SIZES)), "k--", label="√(2n/m), the limit on a complete graph")
-        panel.set(title=title, xlabel="edges a node, m/n", xscale="log", yscale="log")
+        panel.set(title=title, xlabel="edges per node, m/n", xscale="log", ylim=(0, 1.05))
         panel.minorticks_off()
         panel.set_xticks(SIZES, map(str, SIZES))
         panel.grid(alpha=0.25)
-    low, high = panels[0].get_ylim()
-    ticks = [tick for tick in (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100) if low < tick < high]
-    panels[0].set_yticks(ticks, map(str, ticks))
-    panels[0].set_ylabel("spectral error ε (lower is better)")
+    panels[0].set_ylabel("spectral error ε at the best scale (1 means split)")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
     (DOCS / "images").mkdir(exist_ok=True)
     figure.savefig(DOCS / "images" / "methods-error.png", dpi=100)

@@ -39,5 +39,18 @@ class Grader:
         difference = self._grounded(adjacency) - self.full
         return abs(float(eigsh(difference, 1, self.full, Minv=self.inverse, v0=start, tol=1e-3)[0][0]))
 
+    def extremes(self, adjacency):
+        """The least and the greatest xᵀL_H x / xᵀL_G x. The least is 0 if H splits a component."""
+        start = np.random.default_rng(0).normal(size=len(self.free))
+        difference = self._grounded(adjacency) - self.full
+
+        def end(which):
+            return (
+                1 + eigsh(difference, 1, self.full, Minv=self.inverse, which=which, v0=start, tol=1e-3)[0][0]
+            )
+
+        split = connected_components(adjacency, directed=False)[0] > adjacency.shape[0] - len(self.free)
+        return 0.0 if split else end("SA"), end("LA")
+
     def _grounded(self, adjacency):
         return sp.csc_matrix(sp.csr_matrix(laplacian(adjacency))[self.free][:, self.free])
