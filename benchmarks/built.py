@@ -25,6 +25,6 @@ def built(folder: Path, make: Callable[[Path], object]) -> Path:
     if not folder.exists():
         shutil.rmtree(folder.parent, ignore_errors=True)
         folder.parent.mkdir(parents=True)
-        make(partial := folder.with_suffix(".partial"))
+        make(partial := folder.with_name("partial"))
         partial.rename(folder)
     return folder
