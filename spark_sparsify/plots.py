@@ -1,7 +1,6 @@
 """Pictures of a sparsifier and of what it costs. They need the extra ``plots``.
 
-Each function returns a matplotlib ``Figure``. ``columns`` are the src, dst, weight and duplicates of
-``sparsify``, for a graph that is a table.
+Each function returns a matplotlib ``Figure``.
 """
 
 from __future__ import annotations
@@ -28,7 +27,17 @@ _FULL, _SPARSE = "#555555", "#0072b2"
 
 
 def spectra(graph: Any, h: Sparsifier, **columns: Any) -> Figure:
-    """The Laplacian eigenvalues of a graph of up to 5,000 nodes and of its sparsifier, and their ratios."""
+    """Plot the Laplacian eigenvalues of a graph and of its sparsifier, and their ratios.
+
+    Parameters
+    ----------
+    graph : any graph that ``sparsify`` takes
+        The full graph, of up to 5,000 nodes.
+    h : Sparsifier
+        A sparsifier of that graph.
+    **columns
+        The ``src``, ``dst``, ``weight`` and ``duplicates`` of ``sparsify``, for a graph that is a table.
+    """
     pair = _small_pair(graph, h, 5000, columns)
     full, sparse = (np.linalg.eigvalsh(one.laplacian().toarray()) for one in pair)
     rank = np.flatnonzero(full > 1e-12 * full[-1])
@@ -46,7 +55,19 @@ def spectra(graph: Any, h: Sparsifier, **columns: Any) -> Figure:
 def error_curve(
     graph: Any, edges_a_node: Sequence[float] = (4, 8, 16, 32), *, gamma: float = 0.0, **columns: Any
 ) -> Figure:
-    """The measured ε at several sizes. Each size is one ``sparsify`` and one ``verify``."""
+    """Plot the measured error ε against the size. Each size costs one ``sparsify`` and one ``verify``.
+
+    Parameters
+    ----------
+    graph : any graph that ``sparsify`` takes
+        The full graph.
+    edges_a_node : list of floats
+        The sizes to try, in edges per node.
+    gamma : float
+        As in ``sparsify``.
+    **columns
+        The ``src``, ``dst``, ``weight`` and ``duplicates`` of ``sparsify``, for a graph that is a table.
+    """
     if len(edges_a_node) == 0:
         raise InputError("edges_a_node must hold at least one size")
     with open_tiled(graph, DEFAULT_TASK_MEMORY, **columns) as source:
@@ -69,7 +90,7 @@ def error_curve(
 
 
 def merge_tree(h: Sparsifier) -> Figure:
-    """The rounds of a DiSRe run, with the edges that left each and its time."""
+    """Draw the rounds that made the DiSRe sparsifier ``h``, with each one's time and the edges it kept."""
     rounds = [
         r for r in h.report.rounds if "edges" in r and r["name"].startswith(("leaves", "merge", "root"))
     ]
@@ -93,7 +114,13 @@ def merge_tree(h: Sparsifier) -> Figure:
 
 
 def lam_curve(result: Any) -> Figure:
-    """The held-out error of each λ, from a pandas result of ``smooth`` or ``classify`` that chose one."""
+    """Plot the held-out error of each λ that cross-validation tried.
+
+    Parameters
+    ----------
+    result : pandas.DataFrame
+        What ``smooth`` or ``classify`` returned for ``lam="cv"`` or a list.
+    """
     attrs = getattr(result, "attrs", None)
     if not isinstance(attrs, dict) or not attrs.get("cv"):
         raise InputError('lam_curve takes a pandas result of smooth or classify with lam="cv" or a list')
@@ -111,7 +138,17 @@ def lam_curve(result: Any) -> Figure:
 
 
 def before_and_after(graph: Any, h: Sparsifier, **columns: Any) -> Figure:
-    """A graph of up to 1,000 nodes beside its sparsifier, in one layout. Heavier edges are darker."""
+    """Draw a graph beside its sparsifier, in the same layout. Heavier edges are darker.
+
+    Parameters
+    ----------
+    graph : any graph that ``sparsify`` takes
+        The full graph, of up to 1,000 nodes.
+    h : Sparsifier
+        A sparsifier of that graph.
+    **columns
+        The ``src``, ``dst``, ``weight`` and ``duplicates`` of ``sparsify``, for a graph that is a table.
+    """
     pair = _small_pair(graph, h, 1000, columns)
     figure, panels = _figure(2)
     import networkx as nx

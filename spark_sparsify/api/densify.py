@@ -18,21 +18,21 @@ def densify(
     weight: Weight = Default.WEIGHT,
     task_memory: str | int = DEFAULT_TASK_MEMORY,
 ) -> Any:
-    """The k-hop graph: an edge between every two nodes that a path of at most ``hops`` edges joins.
+    """Build the graph that joins every two nodes that are at most ``hops`` edges apart.
 
-    It is ``ss.graphs.hops`` written out. To sparsify the graph or learn on it, pass that instead.
+    This lists all the pairs. If you only want to sparsify the graph or learn on it, use ``ss.graphs.hops``.
 
     Parameters
     ----------
-    graph : Spark DataFrame, GraphFrame, pandas DataFrame, SciPy sparse matrix or networkx graph
+    graph : any graph that ``sparsify`` takes
         The base graph, taken as undirected.
     hops : int
-        The longest path, 1 or more.
+        The most edges that a path between two joined nodes may have. It must be at least 1.
     src, dst, weight : str, optional
-        Column names. Weights only say which rows are edges: a row of weight 0 is none.
+        As in ``sparsify``. Weights are ignored, except that a row of weight 0 is not an edge.
     task_memory : str or int, default "2g"
         The memory of one Python task. The driver and each task hold the base graph. A task streams
-        its part of the result, so the size of the result and of the hubs does not matter.
+        its part of the result, so the size of the result does not matter.
 
     Returns
     -------

@@ -32,7 +32,7 @@ def cooccurrence(
     weighting: str = "count",
     max_group_size: int | None = None,
 ) -> ComputedGraph:
-    """The graph of items, with an edge between every two that share a group.
+    """Describe the graph that joins every two items that share a group, such as products in a basket.
 
     Parameters
     ----------
@@ -41,15 +41,17 @@ def cooccurrence(
     group, item : str
         The two columns, of integers or strings. The items are the nodes.
     weighting : {"count", "fractional"}
-        What a group of s items adds to the weight of each of its pairs: 1, or 1 / (s - 1).
+        With "count", each group adds 1 to the weight of each of its pairs. With "fractional", a group of s
+        items adds 1 / (s - 1), so that large groups count for less.
     max_group_size : int, optional
         Leave out the groups with more items than this. Their items stay as nodes. Without it, a group
         that dominates the pairs is named in a warning.
 
     Returns
     -------
-    A graph for ``sparsify``, ``verify``, ``refine_on``, ``append`` and the learners
-        It runs on Spark if the table is a Spark DataFrame. ``to_pandas()`` and ``to_spark(spark)`` list it.
+    ComputedGraph
+        A graph for ``sparsify``, ``verify``, ``refine_on``, ``append`` and the learners. Its pairs are
+        computed on Spark if the table is a Spark DataFrame.
 
     Examples
     --------
@@ -73,23 +75,25 @@ def similarity(
     features: str | Sequence[str] | None = None,
     max_hours: float = DEFAULT_MAX_HOURS,
 ) -> ComputedGraph:
-    """The graph of all pairs of some points. An edge weighs ``exp(-d² / 2σ²)``, and at least 1e-12.
+    """Describe the graph that joins all pairs of points, with heavier edges between closer points.
+
+    Two points at distance d are joined with the weight ``exp(-d² / 2σ²)``, or 1e-12 if that is more.
 
     Parameters
     ----------
     points, id, features
         As in ``knn_graph``.
     sigma : "local", "global" or float, optional
-        With "local", the default, σ is the larger of the two ends' distances to their 10th neighbours. With
-        "global" it is the median of those distances. A number is σ itself.
+        The width σ. With "local", the default, it is the larger of the two ends' distances to their 10th
+        neighbours. With "global" it is the median of those distances over all points.
     metric : {"euclidean", "cosine"}
         Under "cosine", d is the Euclidean distance between the unit vectors.
     max_hours : float, default 24
-        Refuse so many points that ``sparsify`` would take longer than this on the cores at hand.
+        The job is refused if ``sparsify`` is estimated to take longer than this on the available cores.
 
     Returns
     -------
-    A graph, as ``cooccurrence`` gives
+    ComputedGraph
 
     Examples
     --------
@@ -105,20 +109,20 @@ def similarity(
 def hops(
     graph: Any, hops: int, *, src: str = "src", dst: str = "dst", weight: Weight = Default.WEIGHT
 ) -> ComputedGraph:
-    """The unweighted graph of every two nodes that a path of at most ``hops`` edges joins.
+    """Describe the unweighted graph that joins every two nodes that are at most ``hops`` edges apart.
 
     Parameters
     ----------
     graph : any graph that ``sparsify`` takes
         The base graph, taken as undirected.
     hops : int
-        The longest path, 1 or more.
+        The most edges that a path between two joined nodes may have. It must be at least 1.
     src, dst, weight : str, optional
-        Column names. Weights only say which rows are edges: a row of weight 0 is none.
+        As in ``sparsify``. Weights are ignored, except that a row of weight 0 is not an edge.
 
     Returns
     -------
-    A graph, as ``cooccurrence`` gives
+    ComputedGraph
 
     Examples
     --------

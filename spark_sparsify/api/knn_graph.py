@@ -29,10 +29,10 @@ def knn_graph(
     seed: int = 0,
     task_memory: str | int = DEFAULT_TASK_MEMORY,
 ) -> Any:
-    """The k-nearest-neighbour or radius graph of some vectors, with similarity weights.
+    """Build the graph that joins each point to its nearest neighbours, or to all points within a radius.
 
-    Up to 20,000 points the search is exact. Above that, each point looks only in the nearest cells of a
-    k-means partition: as many as reach ``recall`` on 1,000 pilot points whose true neighbours are known.
+    Up to 20,000 points the search is exact. Above that, k-means divides the space into cells, and each point
+    searches only the nearest ones. The number of cells is chosen to reach ``recall`` on 1,000 pilot points.
 
     Parameters
     ----------
@@ -40,22 +40,22 @@ def knn_graph(
         A row for each point. The ids of an array, matrix or list are its row numbers. Sparse rows give the
         same graph as dense ones, and stay sparse unless an eighth of their cells are filled.
     k : int, optional
-        Join each point to its k nearest others, ties going to the lower id. The default is 10.
-        If some point is there more than k times, or more than both k / 2 and 3 times, the copies of each
-        point count as one in the search. They are then joined to the first k of them, and to the mutual
-        neighbours of the first.
+        The number of neighbours of each point, 10 by default. Ties go to the lower id. If some point occurs
+        more than k times, or more than both k / 2 and 3 times, the copies of each point count as one in the
+        search. Each copy is then joined to the first k copies, and to the mutual neighbours of the first.
     radius : float, optional
-        In place of ``k``: join all points within this distance.
+        Join all points within this distance of each other. Give this or ``k``, not both.
     mutual : bool, default False
         Keep a pair only if each point is among the other's k nearest. By default either one is enough.
         A point whose copies count as one keeps all its k nearest.
     metric : {"euclidean", "cosine"}
         The cosine distance is 1 - cos.
     sigma : "local", "global" or float, optional
-        An edge weighs ``exp(-d² / 2σ²)``, and at least 1e-12. d is the Euclidean distance, between the
-        unit vectors under "cosine". With "local", the default, σ is the larger of the two ends' d to their
-        k-th neighbours. With "global" it is the pilots' median d to the k-th neighbour. With ``radius``
-        both are the d of the radius. A number is σ itself, and infinity makes every weight 1.
+        The width σ in an edge's weight, which is ``exp(-d² / 2σ²)``, or 1e-12 if that is more. Here d is the
+        Euclidean distance, taken between unit vectors under "cosine". With "local", the default, σ is the
+        larger of the two ends' distances to their k-th neighbours. With "global" it is the median of that
+        distance over the pilot points. With ``radius``, both rules use the d of the radius. Infinity makes
+        every weight 1.
     recall : float, default 0.95
         The share of true neighbours to find. 1 makes the search exact at any size.
     id : str, default "id"
@@ -64,7 +64,7 @@ def knn_graph(
         One column of arrays or Spark ML vectors (dense or sparse), or several columns of numbers.
         The default is the column of vectors if there is one, and otherwise every column but the ids.
     seed : int, default 0
-        For a seed, the graph does not depend on the engine, the partitioning or the order of the rows.
+        For a given seed, the graph does not depend on the engine, the partitioning or the order of the rows.
     task_memory : str or int, default "2g"
         The memory of one Python task.
 

@@ -34,12 +34,13 @@ Features = str | Sequence[str] | None
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """What ``fit`` gives. It holds no graph, and can be pickled.
+    """The classifier that ``fit`` returns. It does not hold the graph, and it can be pickled.
 
     Attributes
     ----------
     options : dict
-        The method, lam, ridge, kernel, sigma and centres that were used; after cross-validation also cv.
+        The ``method``, ``lam``, ``ridge``, ``kernel``, ``sigma`` and ``centres`` that were used. After
+        cross-validation, ``cv`` holds the held-out error of each λ.
     """
 
     options: dict[str, Any]
@@ -53,9 +54,18 @@ class Model:
     _used: np.ndarray | None = None  # of sparse features, those that some node has
 
     def predict(self, points: Any) -> Any:
-        """id, label and score for each row of a table like the one given to ``fit``, in its kind of frame.
+        """Label some points, which need not be nodes of the graph.
 
-        The points need not be nodes of the graph. They are brought to the driver.
+        Parameters
+        ----------
+        points : table, 2-D array, sparse matrix or list of lists
+            Points with the same features as those given to ``fit``. They are brought to the driver.
+
+        Returns
+        -------
+        DataFrame
+            ``id``, ``label`` and ``score`` for each point. It is a Spark DataFrame if ``points`` is one,
+            and otherwise a pandas DataFrame.
         """
         ids, x = _read_points(points, self._id, self._features)
         if x.shape[1] != self._dimension:
@@ -91,36 +101,46 @@ def fit(
     weight: Weight = Default.WEIGHT,
     duplicates: str | None = None,
 ) -> Model:
-    """Fit Laplacian-regularised least squares or a Laplacian SVM, each class against the rest.
+    """Train a classifier on the features of the nodes, using the graph to keep it smooth.
 
-    Minimises Σ loss(f + b; y) / ℓ + ridge ‖f‖² + λ fᵀLf over a kernel's functions f, for ℓ labels y = ±1.
+    Each class is fitted against the rest. For ℓ labels y = ±1, it finds the function f of the features and
+    the constant b that minimise Σ loss(f + b; y) / ℓ + ridge ‖f‖² + λ fᵀLf.
 
     Parameters
     ----------
     h, labels, unlabelled
         As in ``classify``.
     points : table, 2-D array, sparse matrix or list of lists
-        The features of every node, as ``knn_graph`` takes them. Rows for other ids are not used. Without
-        ids, a row for each node is taken in rising order of id; of any other number, row i is node i.
+        The features of every node, as ``knn_graph`` takes them. Rows for other ids are not used. If the
+        points have no ids and there are as many as nodes, they are matched to the nodes in rising order of
+        id. If there is any other number of them, row i belongs to the node with id i.
     method : {"laprls", "lapsvm"}
-        The squared loss, or the hinge.
+        Laplacian-regularised least squares, or a Laplacian SVM, which uses the hinge loss.
     lam : float, list of floats or "cv", optional
-        As in ``classify``, with the same default.
+        The strength of smoothing, λ. The default is 1 / (ℓ × the mean degree). Given a list, or "cv" for a
+        grid around the default, five-fold cross-validation chooses one.
     ridge : float, optional
-        By default 0.001 / ℓ, times the features' total variance if the kernel is linear.
+        The penalty on the size of f. The default is 0.001 / ℓ, multiplied by the total variance of the
+        features if the kernel is linear.
     kernel : {"rbf", "linear"}
+        Whether f is a sum of bell curves around some of the nodes, or a linear function of the features.
     sigma : float, optional
-        The width in exp(-distance² / 2σ²). By default σ² is a quarter of the features' total variance.
+        The width σ of the "rbf" kernel, exp(-distance² / 2σ²). By default σ² is a quarter of the total
+        variance of the features.
     centres : int, optional
-        How many nodes span f, labelled ones first. With all of them the model is exact. By default 2,000,
-        or fewer if nodes × centres would take over 1 GB. A linear kernel needs none, unless the features
-        are sparse and the nodes use more than 4,096 of them.
+        The number of nodes that f is built on, starting with the labelled ones. With all nodes the model is
+        exact. The default is 2,000, or fewer if nodes × centres would take over 1 GB. A linear kernel needs
+        no centres, unless the features are sparse and the nodes use more than 4,096 of them.
     id, features
         The columns of ``points``, as in ``knn_graph``.
     refine_on : graph, optional
-        The full graph, to take fᵀLf from. That costs a pass for every 64 centres.
+        The full graph, whose Laplacian is then used in place of h's. That costs a pass for every 64 centres.
     seed, src, dst, weight, duplicates
-        As in ``classify``. The seed also draws the centres.
+        As in ``classify``. The seed also chooses the centres.
+
+    Returns
+    -------
+    Model
 
     Examples
     --------

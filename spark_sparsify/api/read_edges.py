@@ -45,27 +45,29 @@ def read_edges(
     path : str or path
         A file, a folder, a pattern such as ``"edges/*.csv.gz"``, or ``"table:catalog.schema.name"``.
     spark : SparkSession, optional
-        Read on Spark, from any path that it can reach. Without it, a table or a path that only Spark can
-        reach is read through the running session, and collected.
+        If given, the file is read on Spark, from any path that Spark can reach. Otherwise it is read in this
+        process, except that a table or a path that needs Spark is collected through the running session.
     weight : str, int or None
         The column of weights: its name, or its number counted from 1. None reads the graph as unweighted.
         The default is the column called weight, or the third one of a file with no header.
     src, dst : str or int, optional
-        The columns of the two ends. By default they are found by their names. Else they are the first two,
-        unless the first rows speak against that.
+        The columns of the two ends. By default they are found by their names. Otherwise they are the
+        first two columns, unless the first rows suggest that those are not ids.
     bipartite : bool, optional
         Whether the two columns number different things, so that 1 in one is not 1 in the other. The ids
-        then become ``"left:1"`` and ``"right:1"``. By default only where the file says so.
+        then become ``"left:1"`` and ``"right:1"``. By default that happens only if the file says so.
     format : {"text", "csv", "tsv", "jsonl", "parquet", "orc", "delta", "table"}, optional
+        The kind of input, if it cannot be recognised.
     header : bool, optional
         Whether the first row of a text file names the columns.
     delimiter : str, optional
-        One character, ``"tab"`` or ``"whitespace"``.
+        What separates the columns: one character, ``"tab"`` or ``"whitespace"``.
     decimal : {".", ","}, optional
+        The decimal mark in numbers.
     comment : str, optional
         What begins a comment line, or ``"none"``. The default is ``#`` or ``%``.
     encoding : str, optional
-        Needed only for a legacy code page, such as ``"cp1252"``.
+        The name of a Python codec. It is needed only for a legacy code page, such as ``"cp1252"``.
 
     Returns
     -------

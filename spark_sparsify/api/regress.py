@@ -41,7 +41,9 @@ def regress(
     weight: Weight = Default.WEIGHT,
     duplicates: str | None = None,
 ) -> Any:
-    """Find the β that minimises Σ loss(xᵀβ; y) + λ βᵀLβ + ridge ‖β‖², summing over observations (x, y).
+    """Fit a linear model with a predictor for each node, and coefficients that are smooth over the graph.
+
+    It finds the β that minimises Σ loss(xᵀβ; y) + λ βᵀLβ + ridge ‖β‖², summing over observations (x, y).
 
     Parameters
     ----------
@@ -49,14 +51,16 @@ def regress(
         Its nodes are the predictors.
     predictors : DataFrame, 2-D array or SciPy sparse matrix
         A row for each observation, brought to the driver. A DataFrame's columns are named by node id, and a
-        node without one takes its coefficient from its neighbours. A matrix has all nodes, in rising order.
+        node without a column takes its coefficient from its neighbours. A matrix must have a column for
+        every node, in rising order of id.
     response : column name, or array
-        Rows where it is null are left out.
+        The value y to explain. Rows where it is null are left out.
     lam : float, list of floats or "cv", optional
-        By default the data at a typical node count as much as its neighbours. From a list, or with "cv"
-        from a grid around the default, 5-fold cross-validation on h chooses one.
+        The strength of smoothing, λ. By default the data at a typical node count as much as its neighbours
+        do. Given a list, or "cv" for a grid around the default, five-fold cross-validation on h chooses one.
     ridge : float, optional
-        Makes the answer unique. By default a millionth of the weight of the data at a typical node.
+        The penalty on the size of β, which makes the answer unique. The default is a millionth of the weight
+        that the data have at a typical node.
     loss : {"gaussian", "logistic", "poisson"}
         As in ``smooth``.
     intercept : bool
@@ -67,8 +71,9 @@ def regress(
     Returns
     -------
     DataFrame
-        id and coefficient for every node; an intercept is a last row, with a null id. It is a Spark
-        DataFrame if the predictors are, else pandas, with ``attrs["lam"]`` and ``attrs["ridge"]``.
+        ``id`` and ``coefficient`` for every node. An intercept is the last row, with a null id. It is a Spark
+        DataFrame if ``predictors`` is one. Otherwise it is a pandas DataFrame, with the values that were used
+        in ``attrs["lam"]`` and ``attrs["ridge"]``.
 
     Examples
     --------

@@ -33,14 +33,14 @@ def effective_resistances(
     duplicates: str | None = None,
     task_memory: str | int = DEFAULT_TASK_MEMORY,
 ) -> Any:
-    """Estimate the γ-effective resistance of every edge.
+    """Estimate the effective resistance and the leverage of every edge.
 
     Parameters
     ----------
     graph : any graph that ``sparsify`` takes
         On Spark one task holds the whole graph, and a graph that does not fit ``task_memory`` is refused.
     gamma : float
-        The ridge: resistances are those of L + γI.
+        The ridge γ. The resistances are computed from L + γI in place of the Laplacian L.
     tolerance : float
         The median relative error to reach. Halving it takes up to four times as long.
     seed, src, dst, weight, duplicates, task_memory
@@ -49,8 +49,8 @@ def effective_resistances(
     Returns
     -------
     DataFrame
-        src, dst, weight, resistance and leverage (their product), each edge once. For a graph on Spark it
-        is a lazy Spark DataFrame, computed anew by each action.
+        ``src``, ``dst``, ``weight``, ``resistance`` and ``leverage`` (weight × resistance), with each edge
+        once. For a graph on Spark it is a lazy Spark DataFrame, which each action computes again.
 
     Examples
     --------

@@ -41,46 +41,51 @@ def smooth(
     weight: Weight = Default.WEIGHT,
     duplicates: str | None = None,
 ) -> Any:
-    """Find the f that minimises Σ loss(f; y) + λ fᵀLf, summing over the nodes that have a value.
+    """Remove noise from values at the nodes, and fill in the missing ones.
+
+    It finds the f that minimises Σ loss(f; y) + λ fᵀLf, summing over the nodes that have a value y.
 
     Parameters
     ----------
     h : Sparsifier, or any graph that ``sparsify`` takes
-        A whole graph is brought to the driver.
+        The graph to smooth over. If it is a table of edges, they are all brought to the driver.
     signal : DataFrame with the columns id and value, Series, dict, or array or list in rising order of id
         Without a column called value, each of the other columns is a signal. Nulls are filled in.
     lam : float, list of floats or "cv", optional
-        By default a typical node counts as much as its neighbours: for the Gaussian loss, 1 / the mean
-        weighted degree. From a list, or with "cv" from a grid around the default, 5-fold cross-validation
-        on h chooses one for each signal.
+        The strength of smoothing, λ. By default a typical node's own value counts as much as its neighbours
+        do, which for the Gaussian loss means 1 / the mean degree. Given a list, or "cv" for a grid around the
+        default, five-fold cross-validation on h chooses one for each signal.
     loss : {"gaussian", "logistic", "poisson", "ltr"}
-        (f - y)²; log(1 + exp f) - y f, for y from 0 to 1; or exp f - y f, for counts. "ltr" is local
-        transductive regression, (f - y)ᵀC(f - y) + fᵀ(L + λI)f, in which a missing y counts as zero.
+        "gaussian" is (f - y)², for any numbers. "logistic" is log(1 + exp f) - y f, for y from 0 to 1.
+        "poisson" is exp f - y f, for counts. "ltr" is local transductive regression, which minimises
+        (f - y)ᵀC(f - y) + fᵀ(L + λI)f, and in which a missing y counts as zero.
     costs : (float, float), optional
-        For "ltr": the diagonal of C at nodes with a value and at the others.
+        For "ltr", the cost of an error at a node with a value, and at any other. They are the diagonal of C.
     time : str, optional
-        A column of the signal. Each node then has a value at each of its distinct times, joined to the same
-        node at the next time. That product of graphs is never built.
+        The column of times in ``signal``. Each node then gets a value at every time, and is smoothed over
+        time as if an edge joined it to itself at the next time.
     time_weight : float, optional
-        The weight of those edges, 1 by default. Near the mean degree, time counts as much as the graph.
+        The weight of that edge, 1 by default. At about the mean degree, time counts as much as the graph.
     time_graph : graph, optional
-        Joins the times in place of a chain, with its weights times ``time_weight``: a Cartesian product.
+        A graph whose nodes are the times, to use in place of joining each time to the next. Its weights are
+        multiplied by ``time_weight``.
     refine_on : graph, optional
-        The full graph. The answer is corrected on it, without collecting it.
+        The full graph. The answer is corrected by passes over it, and its edges are never collected.
     passes : int, optional
-        The passes over ``refine_on`` for each solve. By default as many as make the answer exact.
+        The most passes over ``refine_on`` for each solve. By default it continues until the answer is exact.
     seed : int
-        Deals the folds of cross-validation.
+        The seed for dividing the nodes into folds for cross-validation.
     src, dst, weight, duplicates
         As in ``sparsify``, for a graph that is a table.
 
     Returns
     -------
     DataFrame
-        id, the time if any, and each signal, for every node, in the kind of frame that the signal came in.
-        Values are on the signal's own scale: probabilities and rates, not their logarithms. They are null
-        for a node that no value reaches. The λ is logged, and in pandas it is also ``attrs["lam"]``, with
-        each λ's held-out error in ``attrs["cv"]``; for several signals both are dicts by name.
+        ``id``, the time if there is one, and each signal, for every node. It is a Spark DataFrame if
+        ``signal`` is one, and otherwise a pandas DataFrame. Values are on the signal's own scale, so they are
+        probabilities and rates and not their logarithms. They are null in a component that has no value. λ is
+        logged. In pandas it is also ``attrs["lam"]``, and ``attrs["cv"]`` holds the held-out error of each λ.
+        For several signals, both are dictionaries by the signal's name.
 
     Examples
     --------

@@ -39,14 +39,15 @@ def embed(
     h, method, refine_on, passes, seed, src, dst, weight, duplicates
         As in ``cluster``.
     k : int
-        The number of coordinates. On c components, the first c - 1 only tell those apart, unless the method
-        is "regularized".
+        The number of coordinates. If the graph has c components, the first c - 1 coordinates only tell those
+        apart, unless the method is "regularized".
 
     Returns
     -------
     DataFrame
-        id and x1 to xk: Spark if h is on Spark, else pandas, with ``attrs["eigenvalues"]``. Each coordinate
-        has xᵀMx = 1, for the matrix M on the right of the method's eigenproblem.
+        ``id``, and the coordinates ``x1`` to ``xk``. It is a Spark DataFrame if h is one, and otherwise a
+        pandas DataFrame with ``attrs["eigenvalues"]``. Each coordinate x is scaled so that xᵀMx = 1, where M
+        is the matrix on the right of the method's eigenproblem.
 
     Examples
     --------
@@ -85,22 +86,23 @@ def cluster(
     weight: Weight = Default.WEIGHT,
     duplicates: str | None = None,
 ) -> Any:
-    """Part the nodes into k clusters, by k-means on the Laplacian's k lowest eigenvectors.
+    """Divide the nodes into k clusters, by k-means on the Laplacian's k lowest eigenvectors.
 
     Parameters
     ----------
     h : Sparsifier, or any graph that ``sparsify`` takes
-        A whole graph is brought to the driver.
+        The graph to work on. If it is a table of edges, they are all brought to the driver.
     k : int
-        With k components or more, the k - 1 largest are clusters and the rest share one, unless the method
-        is "regularized".
+        The number of clusters. If the graph has k or more components, the k - 1 largest each become a cluster
+        and the rest share one, unless the method is "regularized".
     method : {"normalized", "plain", "regularized"}
-        Lx = λDx, for the degrees D; Lx = λx; or (L + τI)x = λ(D + τI)x, for the mean degree τ. The first
-        two cut off components and loosely tied fringes before anything else. The last passes over them.
+        The eigenproblem. "normalized" is Lx = μDx, where D holds the degrees. "plain" is Lx = μx.
+        "regularized" is (L + dI)x = μ(D + dI)x, where d is the mean degree. The first two cut off small
+        components and loosely attached groups before anything else, while "regularized" ignores them.
     refine_on : graph, optional
-        The full graph. The eigenvectors are corrected on it, without collecting it.
+        The full graph. The eigenvectors are corrected by passes over it, and its edges are never collected.
     passes : int, optional
-        The most passes over ``refine_on``. By default as many as make the eigenvectors converge.
+        The most passes over ``refine_on``. By default it continues until the eigenvectors converge.
     seed : int
         The same seed gives the same clusters.
     src, dst, weight, duplicates
@@ -109,8 +111,9 @@ def cluster(
     Returns
     -------
     DataFrame
-        id and cluster, numbered from 0 by falling size: Spark if h is on Spark, else pandas, with
-        ``attrs["eigenvalues"]``. The cluster is null in a component that "regularized" passed over.
+        ``id`` and ``cluster``. The clusters are numbered from 0, starting with the largest, and are null in a
+        component that "regularized" ignored. It is a Spark DataFrame if h is one, and otherwise a pandas
+        DataFrame with ``attrs["eigenvalues"]``.
 
     Examples
     --------

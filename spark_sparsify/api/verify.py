@@ -23,16 +23,23 @@ class Verification:
     Attributes
     ----------
     epsilon : float
-        The larger of ``under`` and ``over``. It is an estimate from below, as ``note`` says.
+        The error ε, which is the larger of ``under`` and ``over``. The true ε is at least this large.
     under, over : float
-        The worst shortfall and the worst excess of xᵀL_H x found, as shares of xᵀ(L_G + γI)x.
+        The most that the sparsifier was found to fall short of the graph, and to exceed it. Both are
+        differences between xᵀL_H x and xᵀL_G x, as shares of xᵀ(L_G + γI)x.
     gamma : float
+        The ridge γ at which the error was measured.
     passes : int
-        Over the full graph, the first one for degrees and components included.
+        The passes made over the full graph, including the first, which finds its degrees and components.
     settled : bool
-        False if the passes ran out before the estimate could be seen to have stopped rising.
-    splits_components, joins_components : bool
-        Whether h separates nodes that the graph connects, and the reverse.
+        False if the passes ran out before it was clear that the estimate had stopped rising.
+    splits_components : bool
+        Whether h separates nodes that the graph connects, as when a bridge is lost. At γ = 0, ε is then 1 or
+        more.
+    joins_components : bool
+        Whether h connects nodes that the graph does not. At γ = 0, ε is then infinite.
+    note : str
+        A reminder, for whoever reads a saved report, that ``epsilon`` is an estimate from below.
     """
 
     epsilon: float
@@ -72,32 +79,33 @@ def verify(
     weight: Weight = Default.WEIGHT,
     duplicates: str | None = None,
 ) -> Verification:
-    """Measure the smallest ε with (1 - ε) L_G - εγI ≼ L_H ≼ (1 + ε) L_G + εγI, from below.
+    """Measure the error ε of a sparsifier, by passes over the full graph.
 
-    The graph's edges are never collected. At γ = 0 a lost bridge gives ε ≥ 1, and an edge between two
-    components of the graph gives infinity.
+    ε is the smallest number with (1 - ε) L_G - εγI ≼ L_H ≼ (1 + ε) L_G + εγI. The result is the worst error
+    that a search found, so the true ε may be larger.
 
     Parameters
     ----------
     graph : any graph that ``sparsify`` takes
+        The full graph. Its edges are never collected.
     h : Sparsifier, or any graph that ``sparsify`` takes
-        It is brought to the driver, and need not be a subgraph.
+        The sparsifier to judge. It is brought to the driver, and need not be a subgraph.
     gamma : float, optional
-        By default the one that h was made with, and 0 for a graph made elsewhere.
+        The ridge γ. The default is the one that h was made with, or 0 if h was made by another tool.
     passes : int, optional
-        The most passes for the search. By default it runs until the estimate settles, for 60 at most.
+        The most passes for the search. By default it runs until the estimate settles, or for 60 passes.
         An estimate that has not settled comes with an ``AccuracyWarning``.
     seed : int
-        For the vectors that the search starts from.
+        The seed for the random vectors that the search starts from.
     leaves, task_memory, duplicates
-        As in ``sparsify``; by default those that h was made with.
+        As in ``sparsify``. The defaults are the values that h was made with.
     src, dst, weight
-        As in ``sparsify``. A table h has these columns too, or else src, dst and perhaps weight.
+        As in ``sparsify``. If h is a table, it has either these columns or src, dst and perhaps weight.
 
     Returns
     -------
     Verification
-        With the attribute ``epsilon``. Printed, it gives a summary.
+        Its attribute ``epsilon`` is the error. Printing it gives a summary.
 
     Examples
     --------

@@ -15,11 +15,22 @@ def count(text: str) -> int:
 
 
 _FLAGS: dict[str, dict[str, Any]] = {
-    "gamma": {"type": float, "metavar": "G", "help": "the ridge (default: 0)"},
-    "leaves": {"type": int, "metavar": "K", "help": "tasks that share the edges (default: as needed)"},
-    "seed": {"type": int, "help": "default: 0"},
-    "duplicates": {"choices": ("sum", "max", "mean"), "help": "how to merge a pair's rows that disagree"},
-    "task_memory": {"metavar": "SIZE", "help": "what one Python task may use (default: 2g)"},
+    "gamma": {
+        "type": float,
+        "metavar": "G",
+        "help": "the ridge that is added to the Laplacian, so that fainter cuts are neglected (default: 0)",
+    },
+    "leaves": {
+        "type": int,
+        "metavar": "K",
+        "help": "the number of tasks that share the edges (default: as many as are needed)",
+    },
+    "seed": {"type": int, "help": "the seed of all random choices (default: 0)"},
+    "duplicates": {
+        "choices": ("sum", "max", "mean"),
+        "help": "how to merge the rows of one pair (default: they must have the same weight, and count once)",
+    },
+    "task_memory": {"metavar": "SIZE", "help": "the memory that one Python task may use (default: 2g)"},
 }
 
 

@@ -26,28 +26,39 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "item": {"metavar": "NAME", "help": "with --group: the column of items, which are the nodes"},
     "weighting": {
         "choices": WEIGHTINGS,
-        "help": "what a group adds to a pair: 1 (default), or 1 / (size - 1)",
+        "help": "with --group: whether a group adds 1 to each pair (count, the default) or 1 / (size - 1)",
     },
-    "max_group_size": {"type": flags.count, "metavar": "N", "help": "leave out the groups with more items"},
-    "similarity": {"action": "store_true", "default": None, "help": "join all pairs of a table of vectors"},
+    "max_group_size": {
+        "type": flags.count,
+        "metavar": "N",
+        "help": "with --group: leave out the groups that have more than N items",
+    },
+    "similarity": {
+        "action": "store_true",
+        "default": None,
+        "help": "read the input as points, and join all pairs of them",
+    },
     "sigma": {
         "type": sigma,
         "metavar": "S",
-        "help": "their weights' width: local (default), global or a number",
+        "help": "with --similarity: the width of the weights, as local (the default), global or a number",
     },
-    "metric": {"choices": METRICS, "help": f"their distance (default: {METRICS[0]})"},
-    "id": {"metavar": "NAME", "help": "their column of ids (default: id)"},
+    "metric": {
+        "choices": METRICS,
+        "help": f"with --similarity: how distance is measured (default: {METRICS[0]})",
+    },
+    "id": {"metavar": "NAME", "help": "with --similarity: the column of ids (default: id)"},
     "features": {
         "nargs": "+",
         "metavar": "NAME",
-        "help": "their one column of vectors, or several of numbers",
+        "help": "with --similarity: one column of vectors, or several columns of numbers",
     },
     "max_hours": {
         "type": float,
         "metavar": "H",
-        "help": "refuse vectors that would take longer (default: 24)",
+        "help": "with --similarity: refuse a job that would take more than H hours (default: 24)",
     },
-    "hops": {"type": int, "metavar": "K", "help": "join all nodes that lie within K hops"},
+    "hops": {"type": int, "metavar": "K", "help": "join every two nodes that are at most K edges apart"},
 }
 _OF_GROUPS = ("item", "weighting", "max_group_size")
 _OF_POINTS = ("sigma", "metric", "id", "features", "max_hours")
@@ -59,7 +70,9 @@ def add_arguments(parser: argparse.ArgumentParser, *, for_hops: bool) -> None:
 
     A command that finds hops itself gets only those that say which nodes are joined.
     """
-    group = parser.add_argument_group("computing the graph from the input, without building its pairs")
+    group = parser.add_argument_group(
+        "computing the graph", "These compute a dense graph from the input, without listing its pairs."
+    )
     for name in ("group", "item", "max_group_size") if for_hops else _FLAGS:
         flag = name.replace("_", "-")
         try:

@@ -13,15 +13,18 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 GRAPH_HELP = "a saved sparsifier or an edge file"
-OUT_HELP = "Parquet, or .csv, .tsv or .jsonl by its name, or table:NAME"
+OUT_HELP = "a .csv, .tsv or .jsonl file, any other path for Parquet, or table:NAME"
 
 
 def add_graph_arguments(parser: argparse.ArgumentParser, *, passes: bool = True) -> None:
     """Add the flags that ``graph_from`` and ``graph_options`` read."""
-    parser.add_argument("--refine-on", metavar="EDGES", help="the full graph: correct the answer on it")
+    parser.add_argument("--refine-on", metavar="EDGES", help="the full graph, on which to correct the answer")
     if passes:
         parser.add_argument(
-            "--passes", type=int, metavar="N", help="over the full graph (default: until exact)"
+            "--passes",
+            type=int,
+            metavar="N",
+            help="the most passes over the full graph (default: until the answer is exact)",
         )
     flags.add(parser, "seed", "duplicates", seed=0)
     read_flags.add_edge_arguments(parser)
@@ -85,8 +88,8 @@ def add_lam_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--lam",
         metavar="LAM",
-        help="the strength of smoothing: a number, numbers with commas to cross-validate, or cv for a "
-        "built-in grid (default: from the mean degree)",
+        help="the strength of smoothing: a number, a list such as 0.1,1,10 to choose from by "
+        "cross-validation, or cv for a built-in list (default: set from the mean degree)",
     )
 
 
@@ -96,7 +99,7 @@ def add_costs_argument(parser: argparse.ArgumentParser) -> None:
         type=float,
         nargs=2,
         metavar=("KNOWN", "OTHER"),
-        help="for ltr: the cost of an error at a node",
+        help="for ltr: the cost of an error at a node whose value is known, and at any other",
     )
 
 

@@ -37,7 +37,7 @@ def build_parser() -> argparse.ArgumentParser:
             allow_abbrev=False,
         )
         module.add_arguments(command)
-        command.add_argument("--no-spark", action="store_true", help="run in this process, with no JVM")
+        command.add_argument("--no-spark", action="store_true", help="run in this process, without Spark")
         command.add_argument("--quiet", action="store_true", help="log only warnings and errors")
         command.set_defaults(run=module.run)
     return parser

@@ -13,7 +13,7 @@ from spark_sparsify.cli.context import Context, site_session
 from spark_sparsify.errors import StorageError
 from spark_sparsify.progress import log
 
-STORE_HELP = "the folder to write, whose OUT/edges is plain Parquet; or table:NAME for the edges alone"
+STORE_HELP = "the folder in which to save the sparsifier, or table:NAME to write only its edges"
 
 _INPUT_ARGUMENTS = (
     "graph",

@@ -22,28 +22,37 @@ if TYPE_CHECKING:
 
 _YES_OR_NO = {"yes": True, "no": False, None: None}
 _FORM: dict[str, dict[str, Any]] = {
-    "format": {"choices": FORMATS, "metavar": "FORMAT", "help": ", ".join(FORMATS)},
+    "format": {"choices": FORMATS, "metavar": "FORMAT", "help": f"the kind of input: {', '.join(FORMATS)}"},
     "header": {"choices": ("yes", "no"), "help": "whether the first row names the columns"},
-    "delimiter": {"metavar": "CHARACTER", "help": "one character, tab or whitespace"},
+    "delimiter": {
+        "metavar": "CHARACTER",
+        "help": "what separates the columns: one character, tab or whitespace",
+    },
     "decimal": {"choices": (".", ","), "metavar": "MARK", "help": "the decimal mark: . or ,"},
     "comment": {"metavar": "TEXT", "help": "what begins a comment line, or none (default: # or %%)"},
-    "encoding": {"metavar": "NAME", "help": "a legacy code page, such as cp1252"},
+    "encoding": {"metavar": "NAME", "help": "the encoding, if it is a legacy code page such as cp1252"},
 }
-_ONLY_IF_ASKED = "All are worked out from the file. An error names the one to pass where that cannot be done."
+_ONLY_IF_ASKED = "These are worked out from the file. If one cannot be, an error says which to pass."
 
 
 def add_edge_arguments(parser: argparse.ArgumentParser, *, for_hops: bool = False) -> None:
     """Add the flags of an edge file. They include those of a general table."""
     group = _add_form(parser, "reading edges", "")
-    group.add_argument("--src", metavar="NAME", help="the column of one end: its name, or its number from 1")
+    group.add_argument(
+        "--src", metavar="NAME", help="the column of one end: its name, or its position counted from 1"
+    )
     group.add_argument("--dst", metavar="NAME", help="the column of the other end")
     group.add_argument(
         "--weight",
         metavar="NAME",
-        help="the column of weights, or none for an unweighted graph (beside a saved sparsifier, the "
-        "default is what that was made with)",
+        help="the column of weights, or none for an unweighted graph (if the command also reads a saved "
+        "sparsifier, the default is the column that it was made with)",
     )
-    group.add_argument("--bipartite", choices=("yes", "no"), help="whether the two columns have separate ids")
+    group.add_argument(
+        "--bipartite",
+        choices=("yes", "no"),
+        help="whether the two columns number different things, so that 1 in one is not 1 in the other",
+    )
     graph_flags.add_arguments(parser, for_hops=for_hops)
 
 
@@ -56,13 +65,15 @@ def no_flags() -> argparse.Namespace:
 
 def add_table_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags of a general table, in a command that reads no edge file."""
-    _add_form(parser, "reading the table", "")
+    _add_form(parser, "reading a table", "")
 
 
 def add_node_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags of a file of labels or values."""
     group = _add_form(parser, "reading labels and values", "node-")
-    group.add_argument("--node-id", metavar="NAME", help="the column of ids: its name, or its number from 1")
+    group.add_argument(
+        "--node-id", metavar="NAME", help="the column of ids: its name, or its position counted from 1"
+    )
     group.add_argument(
         "--node-value",
         metavar="NAME",
@@ -76,7 +87,8 @@ def add_unlabelled_argument(parser: argparse.ArgumentParser) -> None:
         "--unlabelled",
         metavar="VALUE",
         action="append",
-        help="a label that means no label, such as -1 or NA; may be repeated; null if every value is a class",
+        help="a value that means no label, such as -1 or NA; may be repeated; pass null to say that every "
+        "value is a class",
     )
 
 

@@ -15,13 +15,13 @@ def add_arguments(parser: argparse.ArgumentParser, *, columns: str, counted: str
     """``columns`` names those of the result, and ``counted`` what k counts."""
     add = parser.add_argument
     add("graph", metavar="GRAPH", help=graphs.GRAPH_HELP)
-    add("out", metavar="OUT", help=f"{columns}: {graphs.OUT_HELP}")
+    add("out", metavar="OUT", help=f"where to write {columns}: {graphs.OUT_HELP}")
     add("--k", type=int, required=True, help=f"the number of {counted}")
     add(
         "--method",
         choices=SPECTRAL_METHODS,
         default=SPECTRAL_METHODS[0],
-        help="the form of the Laplacian (default: %(default)s)",
+        help="the form of the Laplacian; try regularized if small fringes are cut off (default: %(default)s)",
     )
     graphs.add_graph_arguments(parser)
     output.add_output_arguments(parser)

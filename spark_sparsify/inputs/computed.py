@@ -17,7 +17,7 @@ from spark_sparsify.inputs.frames import is_graphframe, is_spark_frame, require_
 
 
 class ComputedGraph(ABC):
-    """A graph whose pairs are computed when they are needed. It goes wherever a graph goes.
+    """A graph whose pairs are computed when they are needed. Pass it wherever a graph is expected.
 
     It holds only its table and options. Each use reads the table again.
     """
@@ -27,14 +27,18 @@ class ComputedGraph(ABC):
         self._table, self._id_column, self._what = table, id_column, what
 
     def to_pandas(self, *, task_memory: str | int = DEFAULT_TASK_MEMORY) -> pd.DataFrame:
-        """The columns src, dst and, unless all are 1, weight: each pair once, with ``src < dst``.
+        """List the pairs in a pandas DataFrame, with the columns src, dst and, if it has weights, weight.
 
-        A node without edges is listed as a self-loop. More pairs than this machine can hold are refused.
+        Each pair is listed once, with ``src < dst``, and a node without edges is listed as a self-loop. More
+        pairs than this machine can hold are refused. ``task_memory`` is as in ``sparsify``.
         """
         return self._written(None, task_memory)
 
     def to_spark(self, spark: Any, *, task_memory: str | int = DEFAULT_TASK_MEMORY) -> Any:
-        """``to_pandas`` as a lazy Spark DataFrame, which computes the pairs again at each action."""
+        """List the same rows as ``to_pandas`` in a lazy DataFrame of the session ``spark``.
+
+        Each action computes the pairs again. ``task_memory`` is as in ``sparsify``.
+        """
         require_session(spark)
         return self._written(spark, task_memory)
 

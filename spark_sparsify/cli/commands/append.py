@@ -17,9 +17,11 @@ from spark_sparsify.cli.read_flags import add_edge_arguments, edges_from, weight
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("sparsifier", metavar="SPARSIFIER", help="a saved sparsifier")
-    parser.add_argument("edges", metavar="EDGES", help="the batch: an edge file, folder, glob or table")
+    parser.add_argument("edges", metavar="EDGES", help="the new edges: a file, folder, glob or table")
     parser.add_argument("out", metavar="OUT", help=output.STORE_HELP)
-    parser.add_argument("--batch-id", metavar="ID", help="a name under which the batch is applied only once")
+    parser.add_argument(
+        "--batch-id", metavar="ID", help="a name for the batch; a batch with this name is applied only once"
+    )
     flags.add(parser, "leaves", "duplicates", "task_memory")
     output.add_output_arguments(parser)
     add_edge_arguments(parser)

@@ -1,4 +1,4 @@
-"""Part the nodes of a graph into clusters, by spectral clustering.
+"""Divide the nodes of a graph into clusters, by spectral clustering.
 
 example:
   spark-sparsify cluster sparse/ clusters.csv --k 10
@@ -13,7 +13,7 @@ from spark_sparsify.cli.context import Context
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    spectral.add_arguments(parser, columns="id, cluster", counted="clusters")
+    spectral.add_arguments(parser, columns="id and cluster", counted="clusters")
 
 
 def run(args: argparse.Namespace, context: Context) -> None:

@@ -14,9 +14,17 @@ from spark_sparsify.cli.context import Context
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("edges", metavar="EDGES", help="the base graph")
-    parser.add_argument("out", metavar="OUT", help=f"src, dst: {graphs.OUT_HELP}")
-    parser.add_argument("--hops", type=int, required=True, metavar="K", help="the longest path")
+    parser.add_argument(
+        "edges", metavar="EDGES", help="the sparse graph: an edge file, folder, glob or table"
+    )
+    parser.add_argument("out", metavar="OUT", help=f"where to write src and dst: {graphs.OUT_HELP}")
+    parser.add_argument(
+        "--hops",
+        type=int,
+        required=True,
+        metavar="K",
+        help="join every two nodes that are at most K edges apart",
+    )
     flags.add(parser, "task_memory", task_memory=DEFAULT_TASK_MEMORY)
     read_flags.add_edge_arguments(parser, for_hops=True)
     output.add_output_arguments(parser)

@@ -13,7 +13,7 @@ from spark_sparsify.cli.context import Context
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    spectral.add_arguments(parser, columns="id, x1 to xK", counted="coordinates")
+    spectral.add_arguments(parser, columns="id and x1 to xK", counted="coordinates")
 
 
 def run(args: argparse.Namespace, context: Context) -> None:

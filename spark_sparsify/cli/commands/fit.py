@@ -1,4 +1,4 @@
-"""Fit Laplacian least squares or a Laplacian SVM to node features, and label new points.
+"""Train a classifier on the features of the nodes and the graph, and label new points.
 
 example:
   spark-sparsify fit sparse/ known.csv vectors.parquet labels.csv --predict new-vectors.parquet
@@ -20,16 +20,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("graph", metavar="GRAPH", help=graphs.GRAPH_HELP)
     add("labels", metavar="LABELS", help="a table of id and label")
     add("vectors", metavar="POINTS", help="a table with the id and the features of every node")
-    add("out", metavar="OUT", help=f"id, label, score: {graphs.OUT_HELP}")
+    add("out", metavar="OUT", help=f"where to write id, label and score: {graphs.OUT_HELP}")
     add("--predict", metavar="NEW", help="the points to label (default: all rows of POINTS)")
-    add("--method", choices=FIT_METHODS, default="laprls", help="default: %(default)s")
+    add(
+        "--method",
+        choices=FIT_METHODS,
+        default="laprls",
+        help="least squares or a support vector machine (default: %(default)s)",
+    )
     graphs.add_lam_argument(parser)
-    add("--ridge", type=float, metavar="R", help="the penalty on the kernel norm (default: 0.001 / labels)")
-    add("--kernel", choices=KERNELS, default=KERNELS[0], help="default: %(default)s")
+    add(
+        "--ridge",
+        type=float,
+        metavar="R",
+        help="the penalty on the size of the function (default: 0.001 / the number of labels)",
+    )
+    add(
+        "--kernel",
+        choices=KERNELS,
+        default=KERNELS[0],
+        help="the kind of function of the features (default: %(default)s)",
+    )
     add("--sigma", type=float, metavar="S", help="the width of the kernel (default: from the data)")
-    add("--centres", type=int, metavar="N", help="nodes that span the model (default: up to 2,000)")
+    add(
+        "--centres",
+        type=int,
+        metavar="N",
+        help="the number of nodes that the model is built on (default: up to 2,000)",
+    )
     add("--id", default="id", metavar="NAME", help="the column of ids in POINTS (default: %(default)s)")
-    add("--features", nargs="+", metavar="NAME", help="one column of vectors, or several of numbers")
+    add("--features", nargs="+", metavar="NAME", help="one column of vectors, or several columns of numbers")
     graphs.add_graph_arguments(parser, passes=False)
     read_flags.add_unlabelled_argument(parser)
     read_flags.add_node_arguments(parser)

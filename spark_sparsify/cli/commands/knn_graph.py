@@ -9,7 +9,7 @@ from __future__ import annotations
 import argparse
 
 from spark_sparsify.choices import DEFAULT_K, DEFAULT_RECALL, DEFAULT_TASK_MEMORY, METRICS
-from spark_sparsify.cli import flags, graph_flags, output, read_flags
+from spark_sparsify.cli import flags, graph_flags, graphs, output, read_flags
 from spark_sparsify.cli.context import Context
 
 _OPTIONS = ("k", "radius", "mutual", "metric", "sigma", "recall", "id", "features", "seed", "task_memory")
@@ -18,26 +18,31 @@ _OPTIONS = ("k", "radius", "mutual", "metric", "sigma", "recall", "id", "feature
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("vectors", metavar="VECTORS", help="a table with an id and a vector in each row")
-    add("out", metavar="OUT", help="src, dst, weight: Parquet, or .csv, .tsv or .jsonl by its name")
-    add("--k", type=int, help=f"neighbours of each point (default: {DEFAULT_K})")
+    add("out", metavar="OUT", help=f"where to write src, dst and weight: {graphs.OUT_HELP}")
+    add("--k", type=int, help=f"the number of neighbours of each point (default: {DEFAULT_K})")
     add("--radius", type=float, metavar="R", help="in place of --k: join all points within this distance")
     add("--mutual", action="store_true", help="keep a pair only if each point chose the other")
-    add("--metric", choices=METRICS, default=METRICS[0], help="default: %(default)s")
+    add(
+        "--metric",
+        choices=METRICS,
+        default=METRICS[0],
+        help="how distance is measured (default: %(default)s)",
+    )
     add(
         "--sigma",
         type=graph_flags.sigma,
         metavar="S",
-        help="width of the Gaussian weights: local (from each edge's ends, the default), global or a number",
+        help="the width of the weights: local (the default, which adapts to each edge), global or a number",
     )
     add(
         "--recall",
         type=float,
         default=DEFAULT_RECALL,
         metavar="SHARE",
-        help="1 is exact (default: %(default)s)",
+        help="the share of true neighbours to find; 1 makes the search exact (default: %(default)s)",
     )
     add("--id", default="id", metavar="NAME", help="the column of ids (default: %(default)s)")
-    add("--features", nargs="+", metavar="NAME", help="one column of vectors, or several of numbers")
+    add("--features", nargs="+", metavar="NAME", help="one column of vectors, or several columns of numbers")
     flags.add(parser, "seed", "task_memory", seed=0, task_memory=DEFAULT_TASK_MEMORY)
     read_flags.add_table_arguments(parser)
     output.add_output_arguments(parser)

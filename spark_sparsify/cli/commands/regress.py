@@ -16,12 +16,26 @@ from spark_sparsify.cli.context import Context
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("graph", metavar="GRAPH", help=graphs.GRAPH_HELP)
-    add("predictors", metavar="PREDICTORS", help="a row for each observation, with columns named by node id")
-    add("out", metavar="OUT", help=f"id, coefficient: {graphs.OUT_HELP}")
+    add(
+        "predictors",
+        metavar="PREDICTORS",
+        help="a table with a row for each observation, and columns named by node id",
+    )
+    add("out", metavar="OUT", help=f"where to write id and coefficient: {graphs.OUT_HELP}")
     add("--response", required=True, metavar="NAME", help="the column of PREDICTORS to explain")
-    add("--loss", choices=REGRESS_LOSSES, default=REGRESS_LOSSES[0], help="default: %(default)s")
+    add(
+        "--loss",
+        choices=REGRESS_LOSSES,
+        default=REGRESS_LOSSES[0],
+        help="for a response of any numbers, of 0 to 1, or of counts (default: %(default)s)",
+    )
     add("--intercept", action="store_true", help="add a constant, written last with a null id")
-    add("--ridge", type=float, metavar="R", help="the penalty on the coefficients' size (default: tiny)")
+    add(
+        "--ridge",
+        type=float,
+        metavar="R",
+        help="the penalty on the coefficients' size (default: just enough to make them unique)",
+    )
     graphs.add_lam_argument(parser)
     graphs.add_graph_arguments(parser, passes=False)
     output.add_output_arguments(parser)

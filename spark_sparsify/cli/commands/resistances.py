@@ -19,8 +19,10 @@ _SHARED = ("gamma", "seed", "duplicates", "task_memory")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("edges", metavar="EDGES", help="an edge file or table, or a saved sparsifier")
-    parser.add_argument("out", metavar="OUT", help=f"the table to write: {OUT_HELP}")
-    parser.add_argument("--tolerance", type=float, metavar="T", help="median relative error (default: 0.01)")
+    parser.add_argument("out", metavar="OUT", help=f"where to write the resistances: {OUT_HELP}")
+    parser.add_argument(
+        "--tolerance", type=float, metavar="T", help="the median relative error to reach (default: 0.01)"
+    )
     flags.add(parser, *_SHARED)
     output.add_output_arguments(parser)
     add_edge_arguments(parser)

@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="KEY=VALUE",
-        help="override a key, as in verify.max_epsilon=0.6; no value removes it; may be repeated",
+        help="override a key, as in verify.max_epsilon=0.6; an empty value removes the key; may be repeated",
     )
     output.add_output_arguments(parser)
 

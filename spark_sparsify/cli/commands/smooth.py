@@ -21,13 +21,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("graph", metavar="GRAPH", help=graphs.GRAPH_HELP)
     add("signal", metavar="SIGNAL", help="a table of id and value, or of id and several signals")
-    add("out", metavar="OUT", help=f"id and each signal: {graphs.OUT_HELP}")
-    add("--loss", choices=SMOOTH_LOSSES, default=SMOOTH_LOSSES[0], help="default: %(default)s")
+    add("out", metavar="OUT", help=f"where to write id and each signal: {graphs.OUT_HELP}")
+    add(
+        "--loss",
+        choices=SMOOTH_LOSSES,
+        default=SMOOTH_LOSSES[0],
+        help="gaussian for any numbers, logistic for 0 to 1, poisson for counts, or ltr for values that fall "
+        "to 0 far from the data (default: %(default)s)",
+    )
     graphs.add_lam_argument(parser)
     graphs.add_costs_argument(parser)
-    add("--time", metavar="NAME", help="the column of times in SIGNAL: smooth over nodes and time")
+    add("--time", metavar="NAME", help="the column of times in SIGNAL, to smooth over time as well")
     add("--time-weight", type=float, metavar="W", help="the weight of an edge between two times (default: 1)")
-    add("--time-graph", metavar="EDGES", help="a graph of the times, in place of a chain")
+    add(
+        "--time-graph",
+        metavar="EDGES",
+        help="a graph of the times (default: each time is joined to the next)",
+    )
     graphs.add_graph_arguments(parser)
     read_flags.add_node_arguments(parser)
     output.add_output_arguments(parser)

@@ -1,8 +1,9 @@
 """Remove and restore edges and nodes of a saved fault-tolerant sparsifier.
 
-CHANGES has the columns action, src and dst, and is applied from top to bottom, all or nothing. The actions
-are remove_edge, restore_edge, remove_node and restore_node; a node is in src, with dst empty or the same.
-OUT may be SPARSIFIER itself, with --overwrite. For edges that the graph never had, see append.
+CHANGES has the columns action, src and dst, and is applied from top to bottom. If any row is bad, none is
+applied. The actions are remove_edge, restore_edge, remove_node and restore_node. For a node, put its id in
+src, and leave dst empty or the same. OUT may be SPARSIFIER itself, with --overwrite. For edges that the graph
+never had, see append.
 
 example:
   spark-sparsify update sparse changes.csv sparse --overwrite
@@ -17,7 +18,9 @@ from spark_sparsify.cli.context import Context
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("sparsifier", metavar="SPARSIFIER", help="saved by --method fault_tolerant")
+    parser.add_argument(
+        "sparsifier", metavar="SPARSIFIER", help="a sparsifier that was made with --method fault_tolerant"
+    )
     parser.add_argument("changes", metavar="CHANGES", help="a file or table of action, src and dst")
     parser.add_argument("out", metavar="OUT", help=output.STORE_HELP)
     output.add_output_arguments(parser)

@@ -1,4 +1,6 @@
-"""Measure the spectral error of a sparsifier, from below, by passes over the full graph.
+"""Measure the error of a sparsifier by passes over the full graph.
+
+The result is the worst error that a search found, so the true error may be larger.
 
 example:
   spark-sparsify verify edges.parquet sparse/ --max-epsilon 0.6
@@ -21,10 +23,29 @@ _SHARED = ("seed", "leaves", "task_memory", "duplicates")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("edges", metavar="EDGES", help="the full graph")
-    add("sparsifier", metavar="SPARSIFIER", help=f"{graphs.GRAPH_HELP}, whose form is worked out by itself")
-    add("--max-epsilon", type=float, metavar="E", help="fail unless the error settles at or under this")
-    add("--gamma", type=float, metavar="G", help="the ridge (default: the sparsifier's, else 0)")
-    add("--passes", type=int, metavar="N", help="the most passes (default: until the estimate settles)")
+    add(
+        "sparsifier",
+        metavar="SPARSIFIER",
+        help=f"{graphs.GRAPH_HELP}; the flags for reading edges do not apply to it",
+    )
+    add(
+        "--max-epsilon",
+        type=float,
+        metavar="E",
+        help="fail if the error is above E, or if its estimate does not settle",
+    )
+    add(
+        "--gamma",
+        type=float,
+        metavar="G",
+        help="the ridge at which to measure (default: the sparsifier's own, or 0)",
+    )
+    add(
+        "--passes",
+        type=int,
+        metavar="N",
+        help="the most passes over the full graph (default: until the estimate settles)",
+    )
     add("--report", metavar="FILE", help="also write the result as JSON")
     flags.add(parser, *_SHARED)
     read_flags.add_edge_arguments(parser)
