@@ -1,0 +1,5 @@
+from docs.generate import pages
+
+for path, text in pages().items():
+    path.write_text(text, encoding="utf-8", newline="\n")
+    print(f"wrote {path}")
