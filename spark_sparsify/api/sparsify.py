@@ -131,7 +131,7 @@ def sparsify(
         is from ``ss.graphs``.
     focus : node ids, or labels as a table, Series or dict, optional
         For disre: keep every edge at these nodes, within the cap, so that labels or values known there lose
-        little. If those edges exceed half of the cap, they fill that half, at raised odds. Rows with a null
+        little. If those edges exceed half of the cap, they are sampled, at raised odds. Rows with a null
         label are not in focus. A list or an array always holds ids. ``append`` keeps the same focus.
 
     Returns

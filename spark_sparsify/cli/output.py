@@ -21,6 +21,7 @@ _INPUT_ARGUMENTS = (
     "sparsifier",
     "labels",
     "signal",
+    "focus",
     "refine_on",
     "changes",
     "vectors",

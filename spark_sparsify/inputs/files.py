@@ -88,6 +88,7 @@ def read_node_table(
 
     It has ``id``, like the graph's ``ids``, and then ``label`` if ``value`` is "label". Otherwise it has
     ``value``, or several numeric columns under their own names. An empty cell is a missing value.
+    For "ids" it has ``label`` only if the file does.
     """
     asked = tuple(name for name in (id_column, *(value_columns or ())) if isinstance(name, str))
     source = open_table(path, spark, ReadOptions("nodes", asked=asked, **form))
@@ -96,9 +97,10 @@ def read_node_table(
     if ids is not None:
         unnamed = not source.heading.named
         columns["id"] = in_graphs_type(columns["id"], is_text(ids), str(path), may_have_header=unnamed)
-    if value == "label" and source.layout is not None:
+    labelled = value in ("label", "ids")
+    if labelled and "label" in columns and source.layout is not None:
         columns["label"] = _labels(columns["label"])
-    for name in table.column_names[1:] if value != "label" else ():
+    for name in table.column_names[1:] if not labelled else ():
         if pa.types.is_list(columns[name].type):
             columns |= _spread(columns.pop(name), name, str(path))
     return answer_like(None, pa.table(columns))

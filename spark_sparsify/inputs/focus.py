@@ -77,9 +77,16 @@ def _ids(given: Any, nodes: Nodes) -> pa.Array:
 def _of_table(table: Any) -> pa.Array:
     columns = list(table.columns)
     known = next((name for name in ("label", "value") if same_name(columns, name)), None)
+    if len(columns) == 1 and known != "label":
+        if (
+            isinstance(table, pd.DataFrame)
+            and same_name([table.index.name], "id")
+            and not same_name(columns, "id")
+        ):
+            return _of_table(table.set_axis(["label"], axis=1).reset_index())
+        table = table.set_axis(["id"], axis=1) if isinstance(table, pd.DataFrame) else table.toDF("id")
+        known = None
     if known is None:
-        if len(columns) == 1:
-            table = table.set_axis(["id"], axis=1) if isinstance(table, pd.DataFrame) else table.toDF("id")
         return columns_of(table, ["id"], "focus")[0]
     if isinstance(table, pd.DataFrame):  # only their absence counts, so labels may be of mixed types
         texts = {name: table[name].astype("string") for name in same_name(columns, known)[:1]}
@@ -88,12 +95,24 @@ def _of_table(table: Any) -> pa.Array:
     present = Marks(None).labelled(labels)
     if len(ids) and not present.any():
         raise InputError(f"focus has no row with a {known}")
+    if len(ids) > 2 and _are_row_numbers(ids, labels):
+        warn(
+            f"the ids of focus count its rows from 0, and no {known} occurs twice. If the {known}s are the "
+            "ids, give that column alone (--node-id)"
+        )
     if known == "label" and (marks := likely_marks(pc.unique(labels.filter(pa.array(present))).to_pylist())):
         warn(
             f'focus has the labels {marks}, and their nodes are in focus. If those mean "no label", leave '
-            "their rows out or make them null; if they are classes, give the ids alone"
+            "their rows out, make them null or pass --unlabelled; if they are classes, give the ids alone"
         )
     return ids.filter(pa.array(present))
+
+
+def _are_row_numbers(ids: pa.Array, labels: pa.Array) -> bool:
+    """As in the file that pandas writes for a Series of ids."""
+    if not ids.equals(pa.array(np.arange(len(ids)))) or len(pc.unique(labels).drop_null()) < len(ids):
+        return False
+    return not pc.any(pc.match_substring(labels.cast(pa.string()), ".")).as_py()
 
 
 def _holds_labels(series: pd.Series, nodes: Nodes) -> bool:

@@ -139,6 +139,14 @@ def guide(trial):
         assert trial.answer(word, leaves=leaves, overwrite=True, **SMALL) == expected
 
 
+def reads_focus(value, disguise):
+    def case(trial):
+        found = trial.answer(value, focus="labels", labels=disguise(FOCUS), **SMALL)
+        assert_same(found, trial.expected(focus="labels", labels=FOCUS, **SMALL))
+
+    return case
+
+
 def overwrite(trial):
     Trial(trial.command, "--quiet", ignored=False).answer(edges=PATH, points=POINTS[::-1].assign(x=1.0))
     assert trial.answer() == trial.expected()
@@ -187,6 +195,15 @@ FORM = {
     "comment": reads("//", lambda table: text(table) + b"// the end\n"),
     "encoding": reads("cp037", lambda table: text(table, "cp037")),
 }
+FOCUS, MARKED = TABLES["labels"][3:6], TABLES["labels"][9:].assign(label="?")
+FOCUS_FORMS = {
+    "header": ("yes", under_numbers),
+    "delimiter": ("^", lambda table: text(table, sep="^")),
+    "comment": ("//", lambda table: text(table) + b"// the end\n"),
+    "encoding": ("cp037", lambda table: text(table, "cp037")),
+    "id": ("true", lambda table: table.assign(true=table.id, id=table.id + 5)),
+    "value": ("true", lambda table: table.assign(true=table.label, label=None)),
+}
 BY_BASKET = {"group": "basket", "item": "product"}
 OF_POINTS = {
     "--id": as_keyword("key", points=POINTS.rename(columns={"id": "key"})),
@@ -207,6 +224,7 @@ COMPUTED = {
 }
 # These come with the other reading flags, but their tables hold no numbers. They must change nothing.
 IDLE = [("classify", "--node-decimal"), ("fit", "--node-decimal"), ("update", "--decimal")]
+IDLE += [("sparsify", "--node-decimal")]
 ON_SPARK = [("resistances", "--task-memory")]  # in-process it has no task to limit
 # A flag alone serves every command that has no case of its own for it.
 CASES = {
@@ -279,6 +297,10 @@ CASES = {
     "sparsify --gamma": as_keyword(50.0, **SMALL),
     "sparsify --leaves": as_keyword(4, **SMALL),
     "sparsify --guide": guide,
+    "sparsify --focus": as_keyword("labels", labels=FOCUS, **SMALL),
+    **{f"sparsify --node-{name}": reads_focus(*form) for name, form in FOCUS_FORMS.items()},
+    "sparsify --node-format": refuses("parquet", 2, "arquet", focus="labels", labels=AS_TEXT["labels"]),
+    "sparsify --unlabelled": reads_focus("?", lambda table: pd.concat([table, MARKED])),
     "sparsify --seed": as_seed(**SMALL),
     "sparsify --checkpoint": checkpoint,
     "sparsify --k": as_keyword(3, method="kn"),
@@ -353,8 +375,9 @@ def test_a_decimal_mark_leaves_ids_and_labels_alone(command, flag, tmp_path, mon
         Trial(command, flag, ignored=False),
         TABLES["labels"].replace({"left": "1,5", "right": "1,50"}),
     )
-    found = trial.answer(",", labels=text(labels, sep=";"), changes=AS_TEXT["changes"])
-    assert found == trial.expected(labels=labels)
+    beside = {"focus": "labels"} | SMALL if command == "sparsify" else {}
+    found = trial.answer(",", labels=text(labels, sep=";"), changes=AS_TEXT["changes"], **beside)
+    assert found == trial.expected(labels=labels, **beside)
 
 
 def test_no_case_is_left_over():

@@ -11,7 +11,7 @@ from dataclasses import fields
 from typing import Any
 
 from spark_sparsify.choices import FAULT_TYPES, SPARSIFY_METHODS
-from spark_sparsify.cli import flags, output
+from spark_sparsify.cli import flags, focus, output
 from spark_sparsify.cli.context import Context
 from spark_sparsify.cli.read_flags import add_edge_arguments, edges_from, remember_weight
 
@@ -46,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     output.add_output_arguments(parser)
     _add_method_arguments(parser)
     add_edge_arguments(parser)
+    focus.add_arguments(parser)
 
 
 def _add_method_arguments(parser: argparse.ArgumentParser) -> None:
@@ -69,8 +70,11 @@ def run(args: argparse.Namespace, context: Context) -> None:
     output.check_output(args, context, store=True)
     names = [option.name for option in fields(Options) if option.name != "weight"]  # that is the reader's
     options = flags.given(args, *names)
-    options["checkpoint"] = checkpoint_for(args.checkpoint, context, args.edges, args.out)
-    h = sparsify(edges_from(args.edges, args, context), **options)
+    focus.check(args, Options(**options))
+    paths = filter(None, [args.edges, args.out, args.focus])
+    options["checkpoint"] = checkpoint_for(args.checkpoint, context, *paths)
+    edges = edges_from(args.edges, args, context)
+    h = sparsify(edges, focus=focus.read(args, context, edges), **options)
     remember_weight(h, args, context)
     output.save_sparsifier(args, context, h)
     print(h.report)

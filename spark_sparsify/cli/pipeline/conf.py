@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from spark_sparsify.checks import real_number
-from spark_sparsify.cli import inputs, output
+from spark_sparsify.cli import focus, inputs, output
 from spark_sparsify.cli.context import Context
 from spark_sparsify.cli.pipeline.steps import (
     COMMANDS,
@@ -113,7 +113,8 @@ def _plan(path: str, settings: dict[str, Any]) -> Plan:
     build = step(builders[0], builders[0], _table(settings[builders[0]], builders[0]))
     if build.command == "sparsify":
         given = build.keywords()
-        Options(**{option.name: given[option.name] for option in fields(Options) if option.name in given})
+        chosen = {option.name: given[option.name] for option in fields(Options) if option.name in given}
+        focus.check(build.args, Options(**chosen))
     else:
         refuse_table(build.args.sparsifier)
 

@@ -20,7 +20,7 @@ import pyarrow.parquet as pq
 from spark_sparsify.api.sparsifier import Sparsifier
 from spark_sparsify.api.sparsify import sparsify
 from spark_sparsify.api.verify import gate_failure, verify
-from spark_sparsify.cli import output, read_flags
+from spark_sparsify.cli import focus, output, read_flags
 from spark_sparsify.cli.checkpoints import checkpoint_for, overlap
 from spark_sparsify.cli.context import Context
 from spark_sparsify.cli.inputs import sparsifier_from
@@ -105,6 +105,7 @@ class _Run:
             if checkpoint is not None:
                 keywords["checkpoint"] = checkpoint
             if old is None:
+                keywords["focus"] = focus.read(build.args, self.context, edges)
                 h = sparsify(edges, **keywords)
                 read_flags.remember_weight(h, build.args, self.context)
             else:

@@ -16,7 +16,7 @@ from typing import Any, NoReturn
 from spark_sparsify.api.sparsifier import Sparsifier
 from spark_sparsify.api.sparsify import sparsify
 from spark_sparsify.api.verify import verify
-from spark_sparsify.cli import flags, read_flags
+from spark_sparsify.cli import flags, focus, read_flags
 from spark_sparsify.errors import InputError
 
 # The pipeline calls these itself, so that they share one reading of the edges. A learner runs as its command.
@@ -66,7 +66,7 @@ def parse_step(command: str, label: str, table: dict[str, Any], *, overwrite: bo
     supplied = {"overwrite", "graph", *(["sparsifier"] if command == "verify" else [])}
     known = {key: action for key, action in parser.by_key.items() if key not in supplied}
     if command in _CALLS:
-        used = {*_keywords(command), *reading_keys(), "max_epsilon"}
+        used = {*_keywords(command), *reading_keys(), *focus.reading_keys(), "max_epsilon"}
         known = {key: action for key, action in known.items() if key in used or not action.option_strings}
     refuse_unknown(table, known, f"[{label}]")
 
@@ -77,7 +77,7 @@ def parse_step(command: str, label: str, table: dict[str, Any], *, overwrite: bo
         if key in table:
             words = _words(action, table[key], f"{label}.{key}")
             (options if action.option_strings else places).extend(words)
-            if key != "out" and (not action.option_strings or action.metavar == "EDGES"):
+            if key != "out" and (not action.option_strings or action.metavar == "EDGES" or key == "focus"):
                 inputs.append(str(table[key]))
         elif not action.option_strings:
             if key in known:

@@ -174,8 +174,12 @@ def _unnamed_weight(heading: Heading, ends: tuple[int, int], by_place: bool) -> 
 
 
 def node_fields(heading: Heading, value: str, id_column: Any, value_column: Any) -> tuple[Field, ...]:
-    """The column id, then one column label or the numeric columns."""
-    flag = heading.options.flag
+    """The column id, then one column label or the numeric columns. For "ids" the label may be lacking."""
+    flag, label_is_optional, value = (
+        heading.options.flag,
+        value == "ids",
+        "label" if value == "ids" else value,
+    )
     id_at = _node_id(heading, value) if id_column is None else heading.find(id_column)
     if value_column is not None:
         rest = [heading.find(name) for name in value_column]
@@ -193,6 +197,8 @@ def node_fields(heading: Heading, value: str, id_column: Any, value_column: Any)
                     f"{heading.source}: there are no numbers in {heading.listed(words)}. "
                     f"Name each column to use with {flag('value', 'NAME')}."
                 )
+    if not rest and label_is_optional and vocabulary.first_called(heading.names, ("label",)) is None:
+        return (Field("id", id_at, "id"),)
     if not rest:
         raise InputError(
             f"{heading.source} needs a column of ids and one of {value}s, but has only "

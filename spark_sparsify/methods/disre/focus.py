@@ -1,4 +1,4 @@
-"""Nodes in focus: their edges are all kept, or as many as fill half of the budget.
+"""Nodes in focus: their edges are all kept, or as many as fill up to half of the budget.
 
 A learner's answer at a node turns on how much of its weight goes to each labelled neighbour, and a sample
 by leverage alone keeps too few of those edges to tell. Raising an edge's odds never biases the sample.
@@ -81,4 +81,6 @@ def favoured(
         np.partition(uniforms[part] / leverages[part], size)[size]
         for part, size in ((inside, room), (outside, budget - room))
     )
-    return uniforms, np.where(inside, leverages * max(own / usual, 1.0), leverages)
+    # Both kinds get the same sum. Where weights are uneven, filling the room would spend it on faint edges.
+    factor = min(leverages[outside].sum() / leverages[inside].sum(), own / usual)
+    return uniforms, np.where(inside, leverages * max(factor, 1.0), leverages)
