@@ -14,7 +14,7 @@ from spark_sparsify.api.report import input_counts, run_figures
 from spark_sparsify.api.sparsifier import Sparsifier
 from spark_sparsify.choices import DEFAULT_TASK_MEMORY
 from spark_sparsify.engine.protocol import TileSource
-from spark_sparsify.inputs.focus import focus_ids
+from spark_sparsify.inputs.focus import Focus
 from spark_sparsify.inputs.sources import Default, Weight, open_to_sparsify
 from spark_sparsify.inputs.vertices import vertices_of
 from spark_sparsify.methods import spielman_srivastava, uniform
@@ -156,8 +156,9 @@ def sparsify(
     options = Options(**{option.name: given[option.name] for option in fields(Options)})
     if focus is not None:
         options.check_focus()
+        focus = Focus(focus)
     with open_to_sparsify(graph, options, src=src, dst=dst, weight=weight, duplicates=duplicates) as source:
-        ids = None if focus is None else focus_ids(focus, source.nodes)
+        ids = None if focus is None else focus.ids(source.nodes)
         with checkpointed(checkpoint, source, options, ids) as resumed:
             vertices, result = vertices_of(graph), _run(source, options, ids)
     figures = input_counts(source) | run_figures(source) | {"seconds": time.perf_counter() - start}

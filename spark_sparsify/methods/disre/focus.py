@@ -57,7 +57,8 @@ def count(graph: Graph, focus: np.ndarray) -> int:
 def counted(notes: list[Note]) -> int | None:
     """The input's edges at nodes in focus, if a round has counted them."""
     found = [note for note in notes if "focus_edges" in note]
-    return sum(note["focus_edges"] for note in found if note["round"] == found[0]["round"]) if found else None
+    by_task = {note["task"]: note["focus_edges"] for note in found if note["round"] == found[0]["round"]}
+    return sum(by_task.values()) if found else None
 
 
 def favoured(
