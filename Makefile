@@ -3,11 +3,13 @@ PYTHON ?= python3
 # Databricks' pandas 1.5 has no wheel for Python 3.12 or later.
 PYTHON_SPARK35 ?= $(PYTHON)
 PYTEST_ARGS ?=
+PIP_ARGS ?=
+INSTALL = -m pip install --disable-pip-version-check --progress-bar off $(PIP_ARGS)
 TWO_WORKERS = -n 2 --dist loadgroup
 # The dense answers are small, and BLAS threads would spin against the JVM.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: demo test test-system test-connect test-spark35 lint venv venv-spark35
+.PHONY: demo test test-system test-connect test-spark35 lint venv venv-spark35 libraries-spark35
 
 demo: venv
 	.venv/bin/spark-sparsify demo
@@ -24,8 +26,8 @@ test-connect: venv
 # Two versions of numba must not share the cache beside the source.
 test-spark35: venv-spark35
 	NUMBA_CACHE_DIR="$(CURDIR)/.venv-spark35/numba-cache" \
-		.venv-spark35/bin/python -m pytest -m "(spark or api and not data) and not system" \
-		--ignore tests/methods/disre/test_copies.py -k "not with_and_without_a_ridge" $(PYTEST_ARGS)
+		.venv-spark35/bin/python -m pytest -m "(spark or api and not data and not quality) and not system" \
+		$(PYTEST_ARGS)
 
 lint: venv
 	.venv/bin/ruff check .
@@ -42,13 +44,19 @@ venv: .venv/.installed
 
 venv-spark35: .venv-spark35/.installed
 
+libraries-spark35: .venv-spark35/.libraries
+
 .venv/.installed: pyproject.toml constraints.txt
 	test -x .venv/bin/python || $(PYTHON) -m venv .venv
-	.venv/bin/python -m pip install --disable-pip-version-check --progress-bar off -c constraints.txt -e ".[dev]"
+	.venv/bin/python $(INSTALL) -c constraints.txt -e ".[dev]"
 	touch $@
 
-.venv-spark35/.installed: pyproject.toml constraints-spark35.txt
+# This step does not write in the checkout's egg-info, so it can run beside the other installation.
+.venv-spark35/.libraries: constraints-spark35.txt
 	test -x .venv-spark35/bin/python || $(PYTHON_SPARK35) -m venv .venv-spark35
-	.venv-spark35/bin/python -m pip install --disable-pip-version-check --progress-bar off \
-		-c constraints-spark35.txt -e ".[test]"
+	.venv-spark35/bin/python $(INSTALL) --no-deps -r constraints-spark35.txt
+	touch $@
+
+.venv-spark35/.installed: pyproject.toml .venv-spark35/.libraries
+	.venv-spark35/bin/python $(INSTALL) -c constraints-spark35.txt -e ".[test]"
 	touch $@

@@ -33,24 +33,41 @@ def laplacian(graph):
     return np.diag(matrix.sum(axis=1)) - matrix
 
 
+def _sparse(graph):
+    if hasattr(graph, "to_scipy"):
+        return sp.csr_matrix(graph.to_scipy())
+    upper = sp.csr_matrix((graph.w, (graph.u, graph.v)), shape=(graph.n, graph.n))
+    return upper + upper.T
+
+
 def components(graph):
-    return csgraph.connected_components(adjacency(graph) > 0, directed=False)[1]
+    return csgraph.connected_components(_sparse(graph) > 0, directed=False)[1]
 
 
 def _kept_nodes(graph, gamma):
     """All nodes but, at γ = 0, the heaviest of each component."""
     if gamma > 0:
         return np.arange(graph.n)
-    order = np.argsort(-adjacency(graph).sum(axis=1), kind="stable")
+    order = np.argsort(-(_sparse(graph) @ np.ones(graph.n)), kind="stable")
     return np.setdiff1d(order, order[np.unique(components(graph)[order], return_index=True)[1]])
+
+
+def _grounded(graph, kept):
+    return sp.csr_matrix(csgraph.laplacian(_sparse(graph)))[kept][:, kept]
+
+
+def _factor(grounded, gamma):
+    """The dense upper Cholesky factor, with the ridge added."""
+    matrix = grounded.toarray(order="F")
+    matrix[np.diag_indices_from(matrix)] += gamma
+    return la.cholesky(matrix, overwrite_a=True)
 
 
 def resistances(graph, gamma=0.0):
     kept = _kept_nodes(graph, gamma)
-    inverse = np.zeros((graph.n, graph.n))
-    inverse[np.ix_(kept, kept)] = np.linalg.inv(
-        laplacian(graph)[np.ix_(kept, kept)] + gamma * np.eye(len(kept))
-    )
+    inverse = np.zeros((graph.n, graph.n))  # its upper triangle is enough, as u < v
+    if len(kept):
+        inverse[np.ix_(kept, kept)] = la.lapack.dpotri(_factor(_grounded(graph, kept), gamma))[0]
     return inverse[graph.u, graph.u] + inverse[graph.v, graph.v] - 2 * inverse[graph.u, graph.v]
 
 
@@ -59,21 +76,19 @@ class Grader:
 
     def __init__(self, graph, gamma=0.0):
         self.kept = _kept_nodes(graph, gamma)
-        self.full = laplacian(graph)[np.ix_(self.kept, self.kept)]
-        self.factor = np.asfortranarray(la.cholesky(self.full + gamma * np.eye(len(self.full))))
+        self.full = _grounded(graph, self.kept)
+        self.factor = _factor(self.full, gamma)
 
     def __call__(self, sparse):
-        size = len(self.kept)
+        size, gap = len(self.kept), _grounded(sparse, self.kept) - self.full
         if size < 400:
-            gap = laplacian(sparse)[np.ix_(self.kept, self.kept)] - self.full
-            return np.abs(la.eigvalsh(gap, self.factor.T @ self.factor)).max()
+            return np.abs(la.eigvalsh(gap.toarray(), self.factor.T @ self.factor)).max()
         # Lanczos on the same dense pencil is ten times quicker than all of its eigenvalues.
-        matrix = sparse.to_scipy() if hasattr(sparse, "to_scipy") else sparse.adjacency()
-        own = sp.csr_matrix(csgraph.laplacian(matrix))[self.kept][:, self.kept]
+        gap = gap.toarray() if gap.nnz > size**2 / 3 else gap
 
         def product(x):
             x = la.blas.dtrsv(self.factor, x)
-            return la.blas.dtrsv(self.factor, own @ x - self.full @ x, trans=1)
+            return la.blas.dtrsv(self.factor, gap @ x, trans=1)
 
         start = np.random.default_rng(0).normal(size=size)
         if not product(start).any():

@@ -7,10 +7,12 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from importlib import metadata
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from packaging.requirements import Requirement
 
 pytestmark = pytest.mark.system
 
@@ -82,10 +84,35 @@ def pip(programs, *words, cwd=None):
     return run(sys.executable, "-m", "pip", "--python", programs / "python", *words, cwd=cwd)
 
 
+def needed_by(distribution, extra=""):
+    """The libraries of this environment that a distribution declares, and those that they declare."""
+    for requirement in map(Requirement, distribution.requires or []):
+        if requirement.marker is None or requirement.marker.evaluate({"extra": extra}):
+            library = metadata.distribution(requirement.name)
+            assert requirement.specifier.contains(library.version), f"this environment lacks {requirement}"
+            yield library
+            yield from needed_by(library)
+
+
 @pytest.fixture(scope="module")
-def programs(tmp_path_factory):
-    """The tests with Spark share an environment, as installing the dependencies is slow."""
-    return new_environment(tmp_path_factory.mktemp("environment"))
+def programs(wheel, tmp_path_factory):
+    """An environment with what the wheel declares for Spark, and no more. The libraries are links to those
+    of this environment, as installing them again is slow."""
+    programs = new_environment(tmp_path_factory.mktemp("environment"))
+    (packages,) = programs.parent.glob("lib/*/site-packages")
+    (declared,) = metadata.distributions(path=[str(wheel)])
+    for library in {library.name: library for library in needed_by(declared, "spark")}.values():
+        tops = {file.parts[0] for file in library.files} - {"..", "__pycache__"}
+        links = {packages / top: top for top in tops}
+        links |= {
+            programs / file.name: file
+            for file in library.files
+            if file.parts[-2:-1] == ("bin",) and file.parts[0] == ".."
+        }
+        for link, file in links.items():
+            if not link.exists():
+                link.symlink_to(library.locate_file(file))
+    return programs
 
 
 @pytest.fixture(scope="module")
@@ -101,7 +128,7 @@ def runtime(source, tmp_path_factory):
 
 def install(programs, requirement, cwd=None):
     pip(programs, "uninstall", "--yes", "spark-sparsify")
-    pip(programs, "install", "--no-compile", "-c", ROOT / "constraints.txt", requirement, cwd=cwd)
+    pip(programs, "install", "--no-compile", requirement, cwd=cwd)
 
 
 def main_job(folder, programs, *command, **variables):
@@ -186,7 +213,7 @@ def test_py_files_with_only_the_dependencies_installed(source, wheel, programs, 
     pip(programs, "uninstall", "--yes", "spark-sparsify")
     archive = shutil.copy(wheel, tmp_path / "spark_sparsify.zip")
     assert "spark_sparsify/py.typed" in zipfile.ZipFile(archive).namelist()
-    submit = [programs / "spark-submit", "--master", "local[2]", "--conf", "spark.ui.enabled=false"]
+    submit = [programs / "spark-submit", "--master", "local[1]", "--conf", "spark.ui.enabled=false"]
     log = main_job(
         tmp_path, programs, *submit, "--py-files", archive, ROOT / "jobs" / "spark_sparsify_job.py"
     )

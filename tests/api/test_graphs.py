@@ -43,6 +43,7 @@ def test_the_pairs_are_scipys(case):
     np.testing.assert_allclose(found, dense.adjacency(case.built), rtol=1e-9)
 
 
+@pytest.mark.quality
 @pytest.mark.usefixtures("never_written")
 def test_the_error_at_8_edges_a_node_whatever_the_leaves(case):
     h = ss.sparsify(case.local, max_edges=8 * N)
@@ -202,6 +203,7 @@ def test_outliers_of_a_narrow_kernel_keep_their_degrees(sigma, guide):
     assert ss.verify(graph, h).epsilon < 0.4
 
 
+@pytest.mark.quality
 def test_the_error_on_points_of_uneven_density():
     rng = np.random.default_rng(1)
     graph = ss.graphs.similarity(rng.normal(size=(600, 2)), "global")

@@ -21,10 +21,12 @@ def test_real_graphs(data, name):
     check(dense.real_graph(data, name))
 
 
+@pytest.mark.quality
 def test_digits():
     check(dense.digits())
 
 
+@pytest.mark.quality
 @pytest.mark.parametrize("name", dense.HARD)
 def test_hard_graphs(name):
     check(dense.HARD[name]())

@@ -103,6 +103,7 @@ SIGNALS = {
 }
 
 
+@pytest.mark.quality
 @pytest.mark.parametrize("signal", SIGNALS)
 @pytest.mark.parametrize("gamma", [0.0, 1.0, 10.0])
 def test_calandriello_theorem_3(gamma, signal):
@@ -117,6 +118,7 @@ def test_calandriello_theorem_3(gamma, signal):
     assert 0.003 < max(shares) <= 1
 
 
+@pytest.mark.quality
 @pytest.mark.filterwarnings("ignore:.*no ridge")
 @pytest.mark.parametrize("gamma", [0.0, 0.5])
 @pytest.mark.parametrize("k", [1, 5, 20])
@@ -131,6 +133,7 @@ def test_calandriello_proposition_2(gamma, k):
     assert bound < k * spectrum.mean()  # which is what random coordinates cost
 
 
+@pytest.mark.quality
 @pytest.mark.parametrize("signal", SIGNALS)
 @pytest.mark.parametrize("lam", [0.001, 0.03, 1.0])
 def test_sadhanala_theorem_1(lam, signal):

@@ -133,6 +133,7 @@ def test_the_sieve_changes_no_bit(monkeypatch):
     assert ss.sparsify(graph, max_edges=4000).to_pandas().equals(expected)
 
 
+@pytest.mark.quality
 @pytest.mark.parametrize("apart", [4, 30])
 def test_blobs_on_faint_cuts_with_a_thin_sample(monkeypatch, apart):
     monkeypatch.setattr(recipe, "_COUNTED_POINTS", 100)

@@ -74,6 +74,8 @@ COMMANDS = {
     "verify": (["edges", "sparse"], ss.verify, {}),
 }
 
+_USUAL = {}  # the library's answer with no keyword, for each command
+
 
 @dataclass
 class Outcome:
@@ -135,6 +137,13 @@ class Trial:
 
     def expected(self, **options):
         """What the library gives for these keywords."""
+        if options:
+            return self._asked(options)
+        if self.command not in _USUAL:
+            _USUAL[self.command] = self._asked({})
+        return _USUAL[self.command]
+
+    def _asked(self, options):
         inputs, options = self._parted(options)
         keywords = {name: inputs.get(str(value), value) for name, value in options.items()}
         given = [inputs[name] if name in inputs else ss.load(_written(name, inputs)) for name in self.inputs]

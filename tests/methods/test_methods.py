@@ -87,6 +87,7 @@ def test_spark_gives_the_same_edges(spark, options):
     assert h.report.input_edges == local.report.input_edges == len(rows)
 
 
+@pytest.mark.quality
 @pytest.mark.parametrize(
     "options",
     [
@@ -211,6 +212,7 @@ def test_a_cap_that_ruins_a_bundle_is_told_with_one_that_works(options, edges_a_
     assert dense.epsilon(graph, better) < 0.7
 
 
+@pytest.mark.quality
 @pytest.mark.parametrize("options", WHOLE_COMPONENTS[3:], ids=str)
 @pytest.mark.parametrize(
     "graph",

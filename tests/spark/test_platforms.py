@@ -225,12 +225,12 @@ def test_a_batch_adds_the_columns_of_its_new_vertices():
 
 
 @pytest.mark.system
-def test_fifty_calls_leave_nothing_behind(tmp_path):
+def test_repeated_calls_leave_nothing_behind(tmp_path):
     folders = {name: tmp_path / name for name in ("SPARK_LOCAL_DIRS", "TMPDIR")}
     for folder in (*folders.values(), tmp_path / "work"):
         folder.mkdir()
     environment = os.environ | folders | {"PYTHONPATH": Path(__file__).parents[2]}
     with (tmp_path / "log").open("w") as log:
-        command = [sys.executable, "-m", "tests.spark.fifty_calls"]
+        command = [sys.executable, "-m", "tests.spark.repeated_calls"]
         done = subprocess.run(command, cwd=tmp_path / "work", env=environment, stdout=log, stderr=log)
     assert done.returncode == 0, (tmp_path / "log").read_text()[-4000:]

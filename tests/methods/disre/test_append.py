@@ -15,28 +15,30 @@ def appended(batches, **options):
     return h
 
 
-def check_thirty_appends(graph, order):
+def check_thirty_appends(graph):
     rows, grade = dense.frame(graph), dense.Grader(graph)
-    rows = (
-        rows.sample(frac=1, random_state=0) if order == "random" else rows.sort_values("dst", kind="stable")
-    )
-    batches = [rows.iloc[part] for part in np.array_split(np.arange(len(rows)), 31)]
     options = [{"max_edges": 8 * graph.n, "seed": seed} for seed in range(3)]
-    daily = np.median([grade(appended(batches, **given)) for given in options])
-    assert daily <= 1.25 * np.median([grade(ss.sparsify(rows, **given)) for given in options])
+    at_once = np.median([grade(ss.sparsify(rows, **given)) for given in options])
+    orders = {
+        "random": rows.sample(frac=1, random_state=0),
+        "new nodes": rows.sort_values("dst", kind="stable"),
+    }
+    for order, ordered in orders.items():
+        batches = [ordered.iloc[part] for part in np.array_split(np.arange(len(rows)), 31)]
+        assert np.median([grade(appended(batches, **given)) for given in options]) <= 1.25 * at_once, order
 
 
-@pytest.mark.parametrize("order", ["random", "new nodes"])
-def test_thirty_appends_are_nearly_as_good_as_one_run(order):
+@pytest.mark.quality
+def test_thirty_appends_are_nearly_as_good_as_one_run():
     points = np.random.default_rng(0).normal(size=(600, 4))
-    check_thirty_appends(gallery.similarity(points, 2.0), order)
+    check_thirty_appends(gallery.similarity(points, 2.0))
 
 
-@pytest.mark.parametrize("order", ["random", "new nodes"])
-def test_thirty_appends_on_campus(data, order):
-    check_thirty_appends(dense.real_graph(data, "campus"), order)
+def test_thirty_appends_on_campus(data):
+    check_thirty_appends(dense.real_graph(data, "campus"))
 
 
+@pytest.mark.quality
 def test_pairs_that_come_again_and_again_add_up():
     graph = gallery.random_graph(300, 30_000, orders=1)
     rows = dense.frame(graph)
@@ -58,6 +60,7 @@ def test_small_graphs_add_exactly_and_the_old_one_is_untouched():
         new.append(pd.DataFrame({"src": [1], "dst": [2]}))
 
 
+@pytest.mark.quality
 def test_the_papers_rule_stays_unbiased_when_pairs_come_again():
     rows = dense.frame(gallery.complete(12))
     totals = [

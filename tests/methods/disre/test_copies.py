@@ -20,6 +20,7 @@ def test_copies_are_binomial(trials, odds):
     assert chisquare(np.bincount(np.searchsorted(edges, drawn)), expected).pvalue > 0.001
 
 
+@pytest.mark.quality
 @pytest.mark.parametrize("gamma", [0.0, 3.0])
 def test_unbiased_through_a_merge_tree(gamma):
     graph, runs = gallery.random_graph(16, 200, orders=1), 400
@@ -37,6 +38,7 @@ def test_unbiased_through_a_merge_tree(gamma):
     assert abs(weights.sum(axis=1).mean() / graph.w.sum() - 1) < 0.02
 
 
+@pytest.mark.quality
 def test_the_edge_count_falls_with_the_effective_dimension():
     graph, counts = gallery.random_graph(500, 80_000), []
     for gamma in (0, 100, 1000):
@@ -47,6 +49,7 @@ def test_the_edge_count_falls_with_the_effective_dimension():
     assert counts[0] > 1.4 * counts[1] > 5 * counts[2]
 
 
+@pytest.mark.quality
 def test_the_default_rule_has_far_less_error_at_the_same_size():
     graph = gallery.complete(500)
     paper = ss.sparsify(dense.frame(graph), copies=16)

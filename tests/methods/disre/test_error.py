@@ -12,16 +12,14 @@ from tests import dense
 SHAPES = [{"leaves": 1}, {"leaves": 16, "guide": False}, {"leaves": 16, "guide": True}]
 
 
-def median_error(grade, graph, **options):
-    rows = dense.frame(graph)
-    return np.median([grade(ss.sparsify(rows, max_edges=8 * graph.n, seed=s, **options)) for s in range(3)])
-
-
 def check_eight_edges_a_node(graph):
-    errors = []
+    rows, errors = dense.frame(graph), []
     for gamma in np.array([0, 0.1, 1]) * np.median(graph.degrees()):
         grade = dense.Grader(graph, gamma)
-        errors.append([median_error(grade, graph, gamma=gamma, **shape) for shape in SHAPES])
+        options = {"max_edges": 8 * graph.n, "gamma": gamma}
+        errors.append(
+            [grade(ss.sparsify(rows, seed=s, **options, **shape)) for s, shape in enumerate(SHAPES)]
+        )
     assert np.max(errors) <= 0.60
     assert (np.diff(errors, axis=0) < 0).all()
 
@@ -31,6 +29,7 @@ def test_real_graphs_with_and_without_a_ridge(data, name):
     check_eight_edges_a_node(dense.real_graph(data, name))
 
 
+@pytest.mark.quality
 def test_digits_with_and_without_a_ridge():
     check_eight_edges_a_node(dense.digits())
 
@@ -48,14 +47,15 @@ THICK = dense.HARD | {
 }
 
 
+@pytest.mark.quality
 @pytest.mark.parametrize("name", THICK)
 def test_hard_graphs(name):
     graph = THICK[name]()
-    grade = dense.Grader(graph)
+    rows, grade, components = dense.frame(graph), dense.Grader(graph), dense.components(graph)
     for shape in SHAPES:
-        h = ss.sparsify(dense.frame(graph), max_edges=8 * graph.n, **shape)
+        h = ss.sparsify(rows, max_edges=8 * graph.n, **shape)
         assert h.report.edges == 8 * graph.n < graph.m
-        assert (dense.components(h) == dense.components(graph)).all()
+        assert (dense.components(h) == components).all()
         assert 0 < grade(h) <= 0.7
 
 

@@ -25,6 +25,7 @@ def rounds_of(h):
     return {r["name"]: r for r in h.report.rounds}
 
 
+@pytest.mark.quality
 @pytest.mark.parametrize("name", ["chain of cliques of 120", "weak tree of cliques"])
 def test_one_leaf_minds_thin_cuts_too(name):
     """Without more than their due at the cuts, some of these seeds are above 1."""
@@ -33,6 +34,7 @@ def test_one_leaf_minds_thin_cuts_too(name):
     assert max(grade(ss.sparsify(rows, max_edges=8 * graph.n, seed=seed)) for seed in range(20)) <= 0.7
 
 
+@pytest.mark.quality
 @pytest.mark.parametrize(("cliques", "size", "leaves"), [(32, 15, 1), (50, 10, 4)])
 def test_small_cliques_on_many_faint_links(cliques, size, leaves):
     """Calibration must not inflate the links, and the root must not trust a guide that missed them."""
@@ -44,6 +46,7 @@ def test_small_cliques_on_many_faint_links(cliques, size, leaves):
     )
 
 
+@pytest.mark.quality
 @pytest.mark.parametrize("name", THIN_CUTS)
 def test_the_worst_error_of_several_seeds(name):
     graph = THIN_CUTS[name]
@@ -97,6 +100,7 @@ def test_a_guide_that_cannot_be_had_is_refused(options, message):
         ss.sparsify(ROWS, **{"guide": True} | options)
 
 
+@pytest.mark.quality
 @pytest.mark.parametrize("gamma", [0.0, 1e3, 1e9])
 @pytest.mark.parametrize("orders", [0, 4])
 def test_the_leaves_pass_on_about_twice_the_cap(gamma, orders):
@@ -121,6 +125,7 @@ UNEVEN = {
 }
 
 
+@pytest.mark.quality
 @pytest.mark.parametrize("gamma", [0.0, 1.0])
 @pytest.mark.parametrize("name", UNEVEN)
 def test_many_faint_edges_between_heavy_groups_neither_flood_the_root_nor_mislead_it(name, gamma):
@@ -133,6 +138,7 @@ def test_many_faint_edges_between_heavy_groups_neither_flood_the_root_nor_mislea
     assert guided.to_pandas().equals(ss.sparsify(rows, leaves=20, **options).to_pandas())
 
 
+@pytest.mark.quality
 def test_the_root_does_not_distort_nested_groups():
     graph = gallery.heavy_groups(256, *((2**level, 100.0 ** (8 - level)) for level in range(7, 0, -1)))
     grade, rows = dense.Grader(graph), dense.frame(graph)

@@ -24,6 +24,7 @@ def test_real_graphs_need_under_4n_over_epsilon_squared(data, name, epsilon):
     assert h.report.epsilon == pytest.approx(true, rel=0.03)
 
 
+@pytest.mark.quality
 @pytest.mark.parametrize("name", ["chain-2x1e-06", "12-orders-dense", "components"])
 def test_hard_graphs_use_most_of_the_target(name):
     graph = dense.HARD[name]()
@@ -82,6 +83,7 @@ def test_spark_gives_the_same_bits(spark, monkeypatch):
     pd.testing.assert_frame_equal(here.to_pandas(), there.to_pandas(), check_exact=True)
 
 
+@pytest.mark.quality
 def test_theorem_1():
     """The ridge lies between the weights of two cliques: the light one is thinned, the heavy one stays."""
     light, epsilon, gamma = gallery.complete(150), 0.5, 3e4

@@ -39,6 +39,7 @@ def distances(stack, along=np.add):
     return far
 
 
+@pytest.mark.quality
 @pytest.mark.parametrize("vertex", [False, True])
 @pytest.mark.parametrize("stretch", [2, 3, None])
 @settings(max_examples=12)
