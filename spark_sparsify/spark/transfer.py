@@ -13,7 +13,8 @@ from spark_sparsify.engine.memory import parse_bytes
 from spark_sparsify.engine.protocol import Arrays
 from spark_sparsify.spark import pieces
 from spark_sparsify.spark.caching import Cache
-from spark_sparsify.spark.frames import from_arrow, to_arrow
+from spark_sparsify.spark.feeds import Feed, offer
+from spark_sparsify.spark.frames import deserialise_batches, from_arrow, in_pieces, spark_schema, to_arrow
 
 _KEY = "spark.driver.maxResultSize"
 _RESULT_BYTES = 128 << 20
@@ -49,6 +50,15 @@ def fetch(frame: DataFrame, size: int, cache: Cache | None, *columns: str) -> It
 def fetch_pieces(frame: DataFrame, size: int, cache: Cache | None = None) -> pieces.Inbox:
     """All addressed to task 0."""
     return pieces.Inbox.of(fetch(frame, size, cache, "shard", "head", "start"))
+
+
+def upload_edges(spark: SparkSession, table: pa.Table) -> DataFrame:
+    """A DataFrame of many rows. Our own tasks read it as Arrow's bytes, so the JVM never handles a row."""
+    parts = [part for batch in table.to_batches() for part in in_pieces(batch)]
+    packed = from_arrow(spark, pa.table({"piece": pa.array(parts, pa.binary())}))
+    frame = packed.mapInArrow(deserialise_batches, spark_schema(table.schema))
+    offer(frame, Feed(packed, deserialise_batches), lambda: None)
+    return frame
 
 
 def upload(spark: SparkSession, shards: Mapping[int, Arrays]) -> DataFrame:

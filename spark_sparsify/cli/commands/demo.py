@@ -43,7 +43,7 @@ def run(args: argparse.Namespace, context: Context) -> None:
     )
     labels = pd.DataFrame({"id": known, "label": digits[known]})
 
-    h = sparsify(_on_engine(edges, context), leaves=4)
+    h = sparsify(_on_engine(edges, context), leaves=4, guide=False)  # the guide pays only on larger graphs
     classify(h.to_pandas(), labels)  # compiles the kernels, which neither timing should include
 
     def row(name: str, on: Any, size: int, **options: Any) -> str:
@@ -62,6 +62,6 @@ def _on_engine(edges: pd.DataFrame, context: Context) -> Any:
 
     if context.spark is None:
         return edges
-    from spark_sparsify.spark.frames import from_arrow
+    from spark_sparsify.spark.transfer import upload_edges
 
-    return from_arrow(context.spark, pa.Table.from_pandas(edges))
+    return upload_edges(context.spark, pa.Table.from_pandas(edges))
