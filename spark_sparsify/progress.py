@@ -10,12 +10,20 @@ import logging
 import sys
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import TextIO
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from typing import TextIO, TypeVar
+
+T = TypeVar("T")
+Count = Callable[[], tuple[int, int]]  # gives the tasks that are done, and all of them
 
 log = logging.getLogger("spark_sparsify")
 _TICK_SECONDS = 1.0
+_FIRST_LOG_SECONDS = 15.0  # each later line waits twice as long
+_LONGEST_LOG_SECONDS = 120.0
+_current: ContextVar[_Step | None] = ContextVar("step", default=None)
+_told_of_compiling = threading.Event()
 
 
 @contextmanager
@@ -23,10 +31,44 @@ def step(name: str) -> Iterator[None]:
     """Report the start and the end of a piece of work."""
     start = time.perf_counter()
     log.info("%s ...", name)
-    with _LiveLine(name, _watched_stream()) as line:
+    with _Step(name, _watched_stream()) as line:
         yield
         line.last_words = None if log.isEnabledFor(logging.INFO) else "done in"
     log.info("%s: done in %.1f s", name, time.perf_counter() - start)
+
+
+@contextmanager
+def counting(count: Count) -> Iterator[None]:
+    """Let the current step show its tasks. ``count`` is called from another thread, and only if needed."""
+    current = _current.get() or _Step("", None)
+    before, current.count = current.count, count
+    try:
+        yield
+    finally:
+        current.count = before
+
+
+def counted(tasks: Iterable[T], total: int) -> Iterator[T]:
+    """For a loop in this process: a task is done when the next is asked for."""
+    done = 0
+    with counting(lambda: (done, total)):
+        for task in tasks:
+            yield task
+            done += 1
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Say that a kernel is being compiled: on the live line, and once in the log."""
+    if not _told_of_compiling.is_set():
+        _told_of_compiling.set()
+        log.info("compiling kernels, which later runs will find in the cache")
+    current = _current.get() or _Step("", None)
+    current.compiling = True
+    try:
+        yield
+    finally:
+        current.compiling = False
 
 
 def _watched_stream() -> TextIO | None:
@@ -38,28 +80,34 @@ def _watched_stream() -> TextIO | None:
     return sys.stderr if sys.stderr is not None and sys.stderr.isatty() else None
 
 
-class _LiveLine:
-    """Counts a step's seconds on one line. It gives way to log records and to inner steps."""
+class _Step:
+    """Shows a step's seconds and tasks on one line, which gives way to log records and to inner steps."""
 
-    _open: list[_LiveLine] = []  # noqa: RUF012
+    _open: list[_Step] = []  # noqa: RUF012
     _lock = threading.Lock()
 
     def __init__(self, name: str, stream: TextIO | None) -> None:
         self.last_words: str | None = None
+        self.count: Count | None = None
+        self.compiling = False
         self._name, self._stream, self._width = name, stream, 0
         self._start, self._ended = time.perf_counter(), threading.Event()
 
-    def __enter__(self) -> _LiveLine:
+    def __enter__(self) -> _Step:
+        self._outer = _current.get()
+        _current.set(self)
         if self._stream is not None:
             self.make_room()
             self._open.append(self)
+        if self._stream is not None or log.isEnabledFor(logging.INFO):
             threading.Thread(target=self._tick, daemon=True).start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._stream is not None:
-            with self._lock:
-                self._ended.set()
+        _current.set(self._outer)
+        with self._lock:
+            self._ended.set()
+            if self._stream is not None:
                 self._open.remove(self)
                 if self._width and self.last_words:
                     self._write(f"{self._name}: {self.last_words} {self._seconds():.1f} s", "\n")
@@ -74,10 +122,24 @@ class _LiveLine:
         return True
 
     def _tick(self) -> None:
+        due = pause = _FIRST_LOG_SECONDS
         while not self._ended.wait(_TICK_SECONDS):
+            is_due = self._seconds() >= due
+            tasks = self._tasks() if is_due or self._stream is not None else ""
+            text = f"{self._name}: {tasks}{self._seconds():.0f} s{', compiling' * self.compiling}"
+            if is_due and tasks and not self._ended.is_set():
+                log.info("%s", text)
+                pause = min(2 * pause, _LONGEST_LOG_SECONDS)
+                due = self._seconds() + pause
             with self._lock:
                 if self._open and self._open[-1] is self:
-                    self._write(f"{self._name}: {self._seconds():.0f} s", "")
+                    self._write(text, "")
+
+    def _tasks(self) -> str:
+        with suppress(Exception):  # a session that cannot say must not disturb the work
+            done, total = count() if (count := self.count) else (0, 0)
+            return f"{done:,} of {total:,} tasks, " if total > 1 else ""
+        return ""
 
     def _seconds(self) -> float:
         return time.perf_counter() - self._start
@@ -87,4 +149,4 @@ class _LiveLine:
         self._width = len(text)
 
 
-log.addFilter(_LiveLine.make_room)
+log.addFilter(_Step.make_room)

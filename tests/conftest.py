@@ -61,6 +61,14 @@ def pytest_runtest_makereport(item):
     return report
 
 
+@pytest.fixture(scope="session", autouse=True)
+def nothing_compiled_ahead():
+    """The suite's processes already share their kernels. tests/jit tries the background process."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("spark_sparsify.jit.ahead.start", lambda: None)
+        yield
+
+
 @pytest.fixture(scope="session")
 def data():
     folder = os.environ.get("SPARK_SPARSIFY_DATA")

@@ -7,16 +7,14 @@ PROGRAM = """
 import importlib, pkgutil, sys
 import numba, pyarrow as pa, pyspark.sql
 
-def no_cache(self):
-    del self._cache
-
-numba.core.dispatcher.Dispatcher.enable_caching = no_cache
+sys.modules["numba.core.callwrapper"] = None
 sys.modules["pyspark.sql.pandas.types"] = None
 import spark_sparsify as ss
 
 for found in pkgutil.walk_packages(ss.__path__, "spark_sparsify."):
-    if not found.name.endswith("__main__"):
+    if not found.name.endswith(("__main__", "dispatch", "jit.pipeline", "lowering", "wrapper")):
         importlib.import_module(found.name)
+print("mixed to", sys.modules["spark_sparsify.graph.hashing"].mix(numba.uint64(0)))
 try:
     sys.modules["spark_sparsify.spark.frames"].spark_schema(pa.schema([]))
 except ss.SparsifyError as error:
@@ -27,3 +25,4 @@ except ss.SparsifyError as error:
 def test_every_module_imports_without_them():
     done = subprocess.run([sys.executable, "-c", PROGRAM], capture_output=True, text=True)
     assert "has no from_arrow_schema; upgrade" in done.stdout, done.stderr
+    assert "mixed to 0" in done.stdout

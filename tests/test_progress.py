@@ -2,13 +2,18 @@ import io
 import logging
 import sys
 import threading
+import time
 import types
 
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import spark_sparsify as ss
 from spark_sparsify import progress
+from spark_sparsify.engine.local import LocalSource
+from spark_sparsify.engine.protocol import Shard
+from spark_sparsify.jit import kernel
 
 
 class Screen(io.StringIO):
@@ -59,3 +64,30 @@ def test_the_notebook_summary_escapes_users_text():
     for text in ("&lt;b&gt;x&lt;/b&gt;", "a&amp;b", "&lt;i&gt;day", "kept whole"):
         assert text in page
     assert "<i>" not in page
+
+
+def test_a_long_round_counts_its_tasks_on_the_line_and_in_the_log(monkeypatch, caplog):
+    screen = Screen(True)
+    monkeypatch.setattr(progress, "_TICK_SECONDS", 0.001)
+    monkeypatch.setattr(progress, "_FIRST_LOG_SECONDS", 0.001)
+    monkeypatch.setattr(sys, "stderr", screen)
+
+    def leaf(index, graph):
+        wanted, deadline = f"leaves: {index} of 3 tasks, ", time.monotonic() + 30
+        while not (wanted in screen.getvalue() and wanted in caplog.text) and time.monotonic() < deadline:
+            time.sleep(0.001)
+        return Shard()
+
+    with caplog.at_level(logging.INFO, "spark_sparsify"):
+        LocalSource(pa.table({"src": [1, 2], "dst": [2, 3]}), None).split(3, leaf, "leaves")
+    for text in (screen.getvalue(), caplog.text):
+        assert all(f"leaves: {done} of 3 tasks, " in text for done in range(3))
+
+
+def test_the_log_says_once_that_kernels_are_compiled(monkeypatch, caplog, tmp_path):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(progress, "_told_of_compiling", threading.Event())
+    unknown = time.time_ns()
+    with caplog.at_level(logging.INFO, "spark_sparsify"):
+        assert kernel(lambda: unknown)() + 1 == kernel(lambda: unknown + 1)()
+    assert caplog.text.count("compiling kernels") == 1

@@ -129,7 +129,8 @@ def _both_directions(n: int, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     for code in codes:
         starts[(code >> 32) + 2] += 1
         starts[(code & 0xFFFFFFFF) + 2] += 1
-    starts = np.cumsum(starts)
+    for at in range(1, len(starts)):
+        starts[at] += starts[at - 1]
     ends = np.empty(2 * len(codes), np.int32)
     for code in codes:
         u, v = code >> 32, code & 0xFFFFFFFF

@@ -18,16 +18,17 @@ class Context(ExitStack):
     def __init__(self, *, use_spark: bool) -> None:
         super().__init__()
         self._use_spark = use_spark
-        self._names_tables = False
+        self._names_tables = self._sparsifies = False
         self.noted: set[str] = set()  # the outputs whose place has been remarked on
 
     def expect(self, args: Namespace) -> None:
-        """See from a command's arguments whether its session will need a catalog."""
+        """See from a command's arguments whether its session will need a catalog, and the usual kernels."""
         from spark_sparsify.io.files import is_table
 
         texts = {key: value for key, value in vars(args).items() if isinstance(value, str)}
         forms = (texts.get("format"), texts.get("node_format"))
         self._names_tables |= "table" in forms or any(map(is_table, texts.values()))
+        self._sparsifies |= texts.get("command") not in (None, "knn-graph", "densify")
 
     @property
     def site_spark(self) -> Any:
@@ -53,8 +54,11 @@ class Context(ExitStack):
         if importlib.util.find_spec("pyspark") is None:
             log.info("running in-process (pyspark is not installed)")
             return None
+        from spark_sparsify.jit import ahead
         from spark_sparsify.spark.session import command_session
 
+        if self._sparsifies:
+            ahead.start()
         return self.enter_context(command_session(catalog=True) if self._names_tables else command_session())
 
 

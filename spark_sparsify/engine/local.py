@@ -33,7 +33,7 @@ from spark_sparsify.graph.edges import Graph
 from spark_sparsify.graph.nodes import Nodes
 from spark_sparsify.graph.repeats import Conflict, merge_repeats
 from spark_sparsify.graph.tiles import StoredTile, Tile
-from spark_sparsify.progress import step
+from spark_sparsify.progress import counted, step
 
 
 class LocalSource(LocalRounds, Source):
@@ -75,7 +75,7 @@ class LocalSource(LocalRounds, Source):
             yield graph
 
     def split(self, leaves: int, task: LeafTask, name: str) -> Shards:
-        return self.run_round(name, task, self.leaves(leaves))
+        return self.run_round(name, task, self.leaves(leaves), leaves)
 
     def edge_frame(
         self, leaves: int, task: Callable[[Graph], Iterable[pa.Table]], schema: pa.Schema
@@ -118,6 +118,7 @@ class _StoredTiles(LocalTiles):
                 MERGING,
                 partial(run, rows, starts, self._nodes_by_block(keys=self._keys)),
                 range(tiling.leaves),
+                tiling.leaves,
             )
         except Conflict as conflict:
             raise source.conflict_error(*conflict.args) from None
@@ -176,7 +177,8 @@ class LocalPoints(on_points.PointSource):
         order = np.argsort(plan.cell, kind="stable")
 
         def found() -> Iterator[Any]:
-            for task in range(plan.task.max() + 1):
+            tasks = int(plan.task.max()) + 1
+            for task in counted(range(tasks), tasks):
                 stream = ((cell, points.take(order[rows])) for cell, rows in on_points.runs(plan.cell[order]))
                 yield from plan.arcs(points.take(order[plan.task[order] == task]), stream)
 

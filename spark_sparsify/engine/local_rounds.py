@@ -23,18 +23,21 @@ from spark_sparsify.engine.protocol import (
 )
 from spark_sparsify.engine.tiles import Tiling
 from spark_sparsify.graph.tiles import Tile
+from spark_sparsify.progress import counted
 
 
 class LocalRounds(TileSource):
     engine = "in-process"
 
-    def run_round(self, name: str, task: Callable[[int, Any], Shard], inputs: Iterable[Any]) -> Shards:
+    def run_round(
+        self, name: str, task: Callable[[int, Any], Shard], inputs: Iterable[Any], count: int
+    ) -> Shards:
         journal = self.journal
         if journal is None:
-            return LocalShards(self, self.run_now(name, task, inputs))
+            return LocalShards(self, self.run_now(name, task, inputs, count))
 
         def make(folder: str) -> tuple[list[Shard], Proof]:
-            shards = self.run_now(name, task, inputs)
+            shards = self.run_now(name, task, inputs, count)
             return shards, [
                 journal.write(f"{folder}/shard-{index}", to_bytes(shard.arrays))
                 for index, shard in enumerate(shards)
@@ -50,9 +53,11 @@ class LocalRounds(TileSource):
 
         return LocalShards(self, journal.round(name, make, restore))
 
-    def run_now(self, name: str, task: Callable[[int, Any], Shard], inputs: Iterable[Any]) -> list[Shard]:
+    def run_now(
+        self, name: str, task: Callable[[int, Any], Shard], inputs: Iterable[Any], count: int
+    ) -> list[Shard]:
         with self.working_on(name):
-            shards = [timed(task, name, index, given) for index, given in enumerate(inputs)]
+            shards = [timed(task, name, index, given) for index, given in enumerate(counted(inputs, count))]
         self.notes += [shard.note for shard in shards]
         return shards
 
@@ -66,10 +71,10 @@ class LocalShards(Shards):
             while self._shards:
                 yield [self._shards.pop(0).arrays for _ in range(min(2, len(self._shards)))]
 
-        return self._source.run_round(name, task, groups())
+        return self._source.run_round(name, task, groups(), -(-self.count // 2))
 
     def gather(self, task: Task, given: Arrays, name: str) -> Shards:
-        return self._source.run_round(name, task, ([*self.collect(), given] for _ in range(1)))
+        return self._source.run_round(name, task, ([*self.collect(), given] for _ in range(1)), 1)
 
     def collect(self, expected: int = 0) -> list[Arrays]:
         shards, self._shards = self._shards, []
@@ -91,7 +96,7 @@ class LocalTiles(Tiles):
         def run(leaf: int, make: Callable[[int], Tile]) -> Shard:
             return task((make(tile), tiling.vectors_of(tile, by_block)) for tile in tiling.tiles_of(leaf))
 
-        return self._source.run_round(name, run, (self._maker() for _ in range(tiling.leaves)))
+        return self._source.run_round(name, run, (self._maker() for _ in range(tiling.leaves)), tiling.leaves)
 
     def total(
         self, scan: Scan, vectors: Arrays, combine: Combine, zero: np.ndarray, name: str | None = None
@@ -109,10 +114,10 @@ class LocalTiles(Tiles):
             return Shard(note={"input_edges": edges})
 
         if name is None:
-            for leaf in range(tiling.leaves):
+            for leaf in counted(range(tiling.leaves), tiling.leaves):
                 run(leaf, None)
         else:
-            self._source.run_now(name, run, range(tiling.leaves))
+            self._source.run_now(name, run, range(tiling.leaves), tiling.leaves)
         out = np.zeros((self._n, len(zero)), zero.dtype)
         for at, values in zip(self._members, sums, strict=True):
             out[at] = values

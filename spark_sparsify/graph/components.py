@@ -48,7 +48,7 @@ def reconnecting_edges(graph: Graph, kept: np.ndarray, priority: np.ndarray) -> 
     parent = np.arange(graph.n, dtype=np.int32)
     join(parent, graph.u[kept], graph.v[kept])
     _number(parent)
-    crossing = _crossing(parent, graph.u, graph.v)
+    crossing = _crossing(parent, graph.u, graph.v).copy()
     crossing = crossing[np.argsort(priority[crossing], kind="stable")]
     forest = np.arange(graph.n, dtype=np.int32)
     return crossing[join(forest, parent[graph.u[crossing]], parent[graph.v[crossing]])]
@@ -75,4 +75,4 @@ def _crossing(component: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray
         if component[u[e]] != component[v[e]]:
             found[count] = e
             count += 1
-    return found[:count].copy()
+    return found[:count]

@@ -68,7 +68,8 @@ def _deal(codes: np.ndarray, w: np.ndarray, to: np.ndarray, w_to: np.ndarray, sh
     mask, place = (1 << width) - 1, np.zeros((1 << width) + 1, np.uint64)
     for row in range(len(codes)):
         place[np.uint64(((codes[row] >> shift) & mask) + 1)] += np.uint64(1)
-    place = np.cumsum(place)
+    for at in range(1, len(place)):
+        place[at] += place[at - 1]
     for row in range(len(codes)):
         digit = np.uint64((codes[row] >> shift) & mask)
         to[place[digit]] = codes[row]

@@ -38,7 +38,9 @@ class Hierarchy(Laplacian):
         starts, v, _ = self.upper
         low, high, w = _contract(starts, v, self.graph.w, aggregate, members, count)
         high, low, w = _sort_by(high, low, w, count)
-        graph = Graph(count, *_add_twins(*_sort_by(low, high, w, count)))
+        rows = _sort_by(low, high, w, count)
+        m = _add_twins(*rows)
+        graph = Graph(count, *(column[:m].copy() for column in rows))
         return aggregate, Hierarchy(graph, self.dtype)
 
     @cached_property
@@ -87,7 +89,6 @@ def _fill_with_noise(x: np.ndarray) -> None:
             x[i, lane] = np.int64((bits >> np.uint64(8 * lane)) & np.uint64(255)) / 127.5 - 1
 
 
-@kernel
 def _strong_links(
     starts: Any, v: Any, w: Any, x: Any, floor: float, strong: float, links: float, tag: WidthTag
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -95,7 +96,28 @@ def _strong_links(
     n = len(x)
     strength, best = np.empty_like(w), np.full(n, -1.0, w.dtype)
     nearest, count = np.full(n, -1, np.int32), np.zeros(n, np.int32)
-    for i in range(n):
+    _mark_strong(starts, v, w, x, floor, strong, strength, best, nearest, count, tag)
+    first, second = np.empty(len(v), np.int32), np.empty(len(v), np.int32)  # untouched pages cost nothing
+    found = _sample_strong(starts, v, strength > 0, count, links, first, second)
+    return first[:found].copy(), second[:found].copy(), nearest
+
+
+@kernel
+def _mark_strong(
+    starts: Any,
+    v: Any,
+    w: Any,
+    x: Any,
+    floor: float,
+    strong: float,
+    strength: Any,
+    best: Any,
+    nearest: Any,
+    count: Any,
+    tag: WidthTag,
+) -> None:
+    """Leaves 1 in ``strength`` for a strong link, and 0 for any other."""
+    for i in range(len(x)):
         here = load(x, i, tag)
         for e in range(starts[i], starts[i + 1]):
             prefetch(x, later(v, e), tag)
@@ -105,20 +127,25 @@ def _strong_links(
                 best[i], nearest[i] = strength[e], v[e]
             if strength[e] > best[v[e]]:
                 best[v[e]], nearest[v[e]] = strength[e], i
-    for i in range(n):
+    for i in range(len(x)):
         for e in range(starts[i], starts[i + 1]):
             is_strong = strength[e] >= strong * max(best[i], best[v[e]])
             strength[e] = is_strong
             count[i] += is_strong
             count[v[e]] += is_strong
-    first, second = np.empty(len(v), np.int32), np.empty(len(v), np.int32)  # untouched pages cost nothing
+
+
+@kernel
+def _sample_strong(
+    starts: Any, v: Any, strong: Any, count: Any, links: float, first: Any, second: Any
+) -> int:
     found = 0
-    for i in range(n):
+    for i in range(len(count)):
         for e in range(starts[i], starts[i + 1]):
-            if strength[e] > 0 and pair_uniform(i, v[e], 4) * min(count[i], count[v[e]]) < links:
+            if strong[e] and pair_uniform(i, v[e], 4) * min(count[i], count[v[e]]) < links:
                 first[found], second[found] = i, v[e]
                 found += 1
-    return first[:found].copy(), second[:found].copy(), nearest
+    return found
 
 
 @kernel
@@ -149,10 +176,15 @@ def _sort_by(key: Any, other: Any, w: Any, count: int) -> tuple[np.ndarray, np.n
     place = np.zeros(count + 1, np.int64)
     for row in range(len(key)):
         place[key[row] + 1] += 1
-    place = np.cumsum(place)
-    keys, others, weights = np.empty_like(key), np.empty_like(other), np.empty_like(w)
+    keys, others, weights = (
+        np.empty(len(w), key.dtype),
+        np.empty(len(w), other.dtype),
+        np.empty(len(w), w.dtype),
+    )
     for group in range(count):
-        keys[place[group] : place[group + 1]] = group
+        place[group + 1] += place[group]
+        for at in range(place[group], place[group + 1]):
+            keys[np.uint64(at)] = group
     for row in range(len(key)):
         others[place[key[row]]], weights[place[key[row]]] = other[row], w[row]
         place[key[row]] += 1
@@ -160,7 +192,8 @@ def _sort_by(key: Any, other: Any, w: Any, count: int) -> tuple[np.ndarray, np.n
 
 
 @kernel
-def _add_twins(u: Any, v: Any, w: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _add_twins(u: Any, v: Any, w: Any) -> int:
+    """Merge equal neighbours in place, and count the rows that are left."""
     m = 0
     for row in range(len(u)):
         if m and u[row] == u[m - 1] and v[row] == v[m - 1]:
@@ -168,4 +201,4 @@ def _add_twins(u: Any, v: Any, w: Any) -> tuple[np.ndarray, np.ndarray, np.ndarr
         else:
             u[m], v[m], w[m] = u[row], v[row], w[row]
             m += 1
-    return u[:m].copy(), v[:m].copy(), w[:m].copy()
+    return m

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from spark_sparsify.jit import kernel
-from spark_sparsify.linalg.simd import WidthTag, load, prefetch, store, widen, zeros
+from spark_sparsify.linalg.simd import WidthTag, load, narrow, prefetch, store, widen, zeros
 
 Array = np.ndarray
 _AHEAD = 32
@@ -121,7 +121,7 @@ def dot(a: Array, b: Array, tag: WidthTag) -> Array:
 @kernel
 def add_scaled(out: Array, a: Array, scales: Array, b: Array, tag: WidthTag) -> None:
     """out = a + b, with each column of b scaled. ``out`` may be a or b."""
-    scale = load(scales.astype(out.dtype), 0, tag)
+    scale = narrow(load(scales, 0, tag), out)
     for i in range(len(out)):
         store(out, i, load(a, i, tag) + scale * load(b, i, tag))
 
@@ -145,7 +145,10 @@ def eliminate(upper: Array, shift: Array) -> Array:
     """
     pivots = np.empty(len(shift))
     for i in range(len(shift)):
-        pivots[i] = shift[i] + upper[i, i + 1 :].sum()
+        weight = 0.0
+        for j in range(i + 1, len(shift)):
+            weight += upper[i, j]
+        pivots[i] = shift[i] + weight
         for j in range(i + 1, len(shift)):
             if upper[i, j] > 0:
                 share = upper[i, j] / pivots[i]

@@ -14,13 +14,15 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
-WidthTag = tuple[int, ...]
+from spark_sparsify.jit import intrinsic
+
+WidthTag = tuple[tuple[()], ...]  # of empty tuples, for which nothing need be passed
 
 
 def width_tag(block: np.ndarray) -> WidthTag:
-    return (0,) * block.shape[1]
+    return ((),) * block.shape[1]
 
 
 def new_block(rows: int, width: int, dtype: Any) -> np.ndarray:
@@ -44,7 +46,9 @@ class _RowModel(models.PrimitiveModel):
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any, row: _Row) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    data = builder.extract_value(
+        args[0], context.data_model_manager[signature.args[0]].get_field_position("data")
+    )
     index = context.cast(builder, args[1], signature.args[1], types.intp)
     start = builder.gep(data, [builder.mul(index, index.type(row.width))], inbounds=True)
     return builder.bitcast(start, context.get_value_type(row).as_pointer())
@@ -129,6 +133,17 @@ def _widen(typing: Any, row: Any) -> Any:
 
 
 @intrinsic
+def _narrow(typing: Any, row: Any, block: Any) -> Any:
+    """A row of float64 in the block's type."""
+    narrow = _Row(block.dtype, row.width)
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return args[0] if row == narrow else builder.fptrunc(args[0], context.get_value_type(narrow))
+
+    return narrow(row, block), build
+
+
+@intrinsic
 def _total(typing: Any, row: Any) -> Any:
     """The sum of a row, by halves, so that it is the same on every processor."""
 
@@ -173,4 +188,5 @@ prefetch: Any = _prefetch
 zeros: Any = _zeros
 signs: Any = _signs
 widen: Any = _widen
+narrow: Any = _narrow
 total: Any = _total

@@ -9,6 +9,8 @@ from contextlib import contextmanager, suppress
 from pyspark import StorageLevel
 from pyspark.sql import DataFrame, SparkSession
 
+from spark_sparsify.spark.watching import tasks_counted
+
 
 class Cache:
     """Keeps rounds on the executors' disks. Their lineage stays, so a lost executor loses nothing."""
@@ -66,7 +68,7 @@ def _may_persist(spark: SparkSession) -> bool:
 
 @contextmanager
 def job_named(spark: SparkSession, name: str) -> Iterator[None]:
-    """Describe this thread's jobs for a while. Connect sessions have no means to."""
+    """Count the tasks of this thread's jobs for a while, and describe the jobs, which Connect cannot."""
     try:
         context = spark.sparkContext
         before = context.getLocalProperty("spark.job.description")
@@ -74,7 +76,8 @@ def job_named(spark: SparkSession, name: str) -> Iterator[None]:
     except Exception:
         context = None
     try:
-        yield
+        with tasks_counted(spark):
+            yield
     finally:
         if context is not None:
             with suppress(Exception):

@@ -81,7 +81,7 @@ class SparkSource(SparkRounds, Source):
         run = partial(
             _run_table_tasks, _LeafReader(self.nodes.key_table(), self.duplicates, None), task, schema
         )
-        return _by_leaf(self._intake.lazy_blocks(), leaves).mapInArrow(run, spark_schema(schema))
+        return mapped(_by_leaf(self._intake.lazy_blocks(), leaves), run, spark_schema(schema))
 
 
 @dataclass(frozen=True)

@@ -49,8 +49,8 @@ class Intake:
         blocks = self._cache.keep(blocks, "blocks") or blocks
         found = blocks.where((F.col("bucket") < 0) & (F.lit(ids) | (F.col("kind") != packing.IDS)))
         room = transfer.result_limit(blocks.sparkSession) // packing.ID_GROUPS
-        found = found.repartition("bucket").mapInArrow(
-            partial(packing.merge_findings, routing, room), packing.SCHEMA
+        found = mapped(
+            found.repartition("bucket"), partial(packing.merge_findings, routing, room), packing.SCHEMA
         )
         findings = packing.Findings(routing)
         findings.read(to_arrow(found.where(F.col("kind") != packing.LATE_IDS)).to_batches())

@@ -30,6 +30,7 @@ from spark_sparsify.spark.frames import column, spark_schema
 from spark_sparsify.spark.inputs import select_edges
 from spark_sparsify.spark.placement import place
 from spark_sparsify.spark.session import cores_of
+from spark_sparsify.spark.workers import mapped
 
 _OWN = -1  # in place of a cell, so that a task's own points come first
 _MAX_PARTS = 64  # each sends its findings to the driver
@@ -64,8 +65,8 @@ class SparkPoints(PointSource):
         return cores_of(self._rows.sparkSession)
 
     def scan(self, task: Scan, name: str) -> list[Any]:
-        frame = self._rows.coalesce(_MAX_PARTS).mapInArrow(partial(_run_scan, task), "result binary")
-        with job_named(frame.sparkSession, name), step(name):
+        frame = mapped(self._rows.coalesce(_MAX_PARTS), partial(_run_scan, task), "result binary")
+        with step(name), job_named(frame.sparkSession, name):
             results = [pickle.loads(row[0]) for row in frame.collect()]
         if errors := [result for result in results if isinstance(result, InputError)]:
             raise min(errors, key=str)
@@ -73,13 +74,13 @@ class SparkPoints(PointSource):
 
     def graph(self, plan: Plan) -> DataFrame:
         tasks, nodes = int(plan.task.max()) + 1, plan.reader.nodes
-        rows = self._rows.mapInArrow(partial(_pack, plan), "home int, cell int, at int, data binary")
+        rows = mapped(self._rows, partial(_pack, plan), "home int, cell int, at int, data binary")
         copies = rows.withColumn("to", F.explode(F.sequence(F.lit(_OWN), F.lit(tasks - 1))))
         is_own = F.col("to") == _OWN
         copies = copies.withColumn("cell", F.when(is_own, _OWN).otherwise(F.col("cell")))
         placed = place(copies, F.when(is_own, F.col("home")).otherwise(F.col("to")), tasks)
         ordered = placed.select("task", "cell", "at", "data").sortWithinPartitions("task", "cell")
-        found = ordered.mapInArrow(partial(_search, plan), "u int, v int, w double, firm boolean")
+        found = mapped(ordered, partial(_search, plan), "u int, v int, w double, firm boolean")
         schema = pa.schema(zip(COLUMNS, (nodes.ids.type, nodes.ids.type, pa.float64()), strict=True))
         return _undirected(found, tasks).mapInArrow(partial(_name, plan), spark_schema(schema))
 

@@ -22,7 +22,7 @@ from spark_sparsify.engine.protocol import (
     TileSource,
     size_of,
 )
-from spark_sparsify.spark import checkpoints, pieces, transfer
+from spark_sparsify.spark import checkpoints, kernels, pieces, transfer
 from spark_sparsify.spark.caching import Cache, job_named
 from spark_sparsify.spark.placement import place
 from spark_sparsify.spark.session import cores_of
@@ -37,6 +37,7 @@ class SparkRounds(TileSource):
         self.spark, self.cache = spark, Cache()
         self.callback(self.cache.close)
         self._reach_checked = False
+        kernels.prepare(spark)
 
     def cores(self) -> int:
         return cores_of(self.spark)

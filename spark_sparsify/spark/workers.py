@@ -11,16 +11,18 @@ from typing import Any
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
+from spark_sparsify.spark.kernels import Parcel
+
 Batches = Iterator[pa.RecordBatch]
 _modules_settled = 0
 
 
 def mapped(frame: DataFrame, function: Callable[[Batches], Batches], schema: Any) -> DataFrame:
-    """``mapInArrow``, for a round that may have many short tasks."""
-    return frame.mapInArrow(partial(_settled, function), schema)
+    """``mapInArrow``, for a round that calls kernels or may have many short tasks."""
+    return frame.mapInArrow(partial(_settled, function, Parcel.for_tasks_of(frame.sparkSession)), schema)
 
 
-def _settled(function: Callable[[Batches], Batches], batches: Batches) -> Batches:
+def _settled(function: Callable[[Batches], Batches], kernels: Parcel, batches: Batches) -> Batches:
     """A worker collects its garbage after each task, which takes 0.1 s once numba and pandas are loaded.
 
     So what is alive when a task begins is left out of later collections, anew after each import.
@@ -31,4 +33,5 @@ def _settled(function: Callable[[Batches], Batches], batches: Batches) -> Batche
         gc.unfreeze()
         gc.collect()
         gc.freeze()
+    kernels.unpack()
     return function(batches)

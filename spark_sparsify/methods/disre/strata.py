@@ -38,13 +38,16 @@ def _jittered(degrees: np.ndarray, seed: int) -> np.ndarray:
 
 @kernel
 def _owners(u: np.ndarray, v: np.ndarray, table: np.ndarray) -> np.ndarray:
-    ranks, counts = table[:, _RANK].copy(), np.zeros(len(table), np.int32)
+    ranks, counts = np.empty(len(table), np.int32), np.zeros(len(table), np.int32)
+    for node in range(len(table)):
+        ranks[node] = table[node, _RANK]
     owners = np.empty(len(u), np.uint32)
     for e in range(len(u)):
         owners[e] = v[e] + (u[e] - v[e]) * (ranks[u[e]] < ranks[v[e]])
     for e in range(len(u)):
         counts[owners[e]] += 1
-    table[:, _EDGES] = counts
+    for node in range(len(table)):
+        table[node, _EDGES] = counts[node]
     return owners
 
 

@@ -71,8 +71,9 @@ def _greedy(
 ) -> np.ndarray:
     n = len(starts)
     nodes, neighbours = np.zeros((n, 4), np.int64), np.empty(room, np.int32)
-    nodes[:, _START] = starts
-    queues, blocked, parent = np.empty((2, n), np.int32), np.empty(n, np.int32), np.arange(n).astype(np.int32)
+    queues, blocked, parent = np.empty((2, n), np.int32), np.empty(n, np.int32), np.empty(n, np.int32)
+    for node in range(n):
+        nodes[node, _START], parent[node] = starts[node], node
     taken, mark, given_up = np.zeros(len(u), np.bool_), 0, 0
     for e in range(len(u)):
         a, b = np.int64(u[e]), np.int64(v[e])
@@ -121,8 +122,8 @@ def _meet(
             x = np.int64(queues[side, at])
             first = nodes[x, _START]
             for place in range(first, first + nodes[x, _COUNT]):
-                y = np.int64(neighbours[place])
-                seen = nodes[y, _MARK]
+                y = np.int64(neighbours[np.uint64(place)])  # unsigned, so not tested for a wrap
+                seen = nodes[np.uint64(y), _MARK]
                 if seen == mark + 1 - side:
                     return x, y
                 if seen < mark:

@@ -59,7 +59,7 @@ def _points(draws: Any, low: Any, high: Any, total: Any, seed: int) -> tuple[Any
         for j in range(draws[node]):
             count += low[node] <= pair_uniform(node, j, seed) * total[node] < high[node]
         starts[node + 1] = starts[node] + count
-    points, numbers = np.full(starts[-1], np.inf), np.zeros(starts[-1], np.int32)
+    points, numbers = np.full(starts[-1], np.inf, np.float64), np.zeros(starts[-1], np.int32)
     for node in range(len(draws)):
         first = at = starts[node]
         for j in range(draws[node]):

@@ -1,0 +1,72 @@
+"""Compile the usual kernels in a second process, while this one waits for Spark.
+
+That process runs ``api/rehearsal.py``, and the two share what they compile through the cache. A thread would
+not do: compiling holds Python's lock, which every call to the JVM needs.
+"""
+
+from __future__ import annotations
+
+import atexit
+import functools
+import hashlib
+import os
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from spark_sparsify.jit import cache, folders, keys
+from spark_sparsify.progress import log
+
+_PROGRAM = "import sys; sys.path[:] = sys.argv[1:]; from spark_sparsify.api.rehearsal import main; main()"
+_PATIENCE_SECONDS = 120
+_process: subprocess.Popen[bytes] | None = None
+
+
+def start() -> None:
+    """Does nothing if the cache has been filled for this source and this processor, or cannot be shared."""
+    global _process
+    if _process is not None or not sys.executable or folders.local() is None or rehearsed():
+        return
+    with suppress(OSError):
+        quiet = subprocess.DEVNULL
+        command = [sys.executable, "-c", _PROGRAM, *map(str, sys.path)]
+        _process = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+        atexit.register(_stop, _process, os.getpid())
+        log.info("compiling kernels in the background, which later runs will find in the cache")
+
+
+def is_running() -> bool:
+    return _process is not None and _process.poll() is None
+
+
+def wait() -> None:
+    if _process is not None:
+        with suppress(subprocess.TimeoutExpired):
+            _process.wait(_PATIENCE_SECONDS)
+
+
+def rehearsed() -> list[str]:
+    """The names of the entries that a finished rehearsal used."""
+    return (cache.read(_list_name()) or b"").decode().split()
+
+
+def note_rehearsed() -> None:
+    cache.write(_list_name(), "\n".join(cache.used).encode())
+
+
+@functools.cache
+def _list_name() -> str:
+    """Any edit may change which kernels are called. A stale list would cost only time."""
+    package, source = Path(__file__).parents[1], hashlib.sha256()
+    archive = getattr(sys.modules[__name__].__loader__, "archive", None)
+    for file in [Path(archive)] if archive else sorted(package.rglob("*.py")):
+        with suppress(OSError):
+            source.update(file.read_bytes())
+    return f"{keys.environment()[:16]}-list-{source.hexdigest()[:32]}"
+
+
+def _stop(process: subprocess.Popen[bytes], parent: int) -> None:
+    if os.getpid() == parent:
+        process.kill()
+        process.wait()
