@@ -1,6 +1,6 @@
-"""Accuracy and time of the learners on real graphs: whole, sparsified and refined, beside their peers.
+"""Accuracy and time of clustering on real graphs: whole, sparsified and refined, beside their peers.
 
-``python -m benchmarks.learners`` needs SPARK_SPARSIFY_DATA and the package graphlearning.
+``python -m benchmarks.learners`` needs SPARK_SPARSIFY_DATA.
 ``python -m benchmarks.learners spark`` runs Spark's own clustering instead, which takes minutes.
 """
 
@@ -10,35 +10,22 @@ import sys
 import tempfile
 import time
 import warnings
-from dataclasses import dataclass
 
-import numpy as np
-import pandas as pd
-import scipy.sparse as sp
 from sklearn.cluster import SpectralClustering
-from sklearn.datasets import load_digits
 from sklearn.metrics import normalized_mutual_info_score
-from sklearn.semi_supervised import LabelSpreading
 
 import spark_sparsify as ss
-from benchmarks.tables import data_folder, publish
+from benchmarks import labelled
+from benchmarks.tables import publish
 from spark_sparsify.graph import gallery
 
 EDGES_A_NODE = 8
-DRAWS = 3
-SHARE = 0.05
 
 
-@dataclass
 class Case:
-    name: str
-    adjacency: sp.csr_matrix
-    truth: np.ndarray
-
-    def __post_init__(self):
-        upper = sp.triu(self.adjacency).tocoo()
-        self.edges = pd.DataFrame({"src": upper.row, "dst": upper.col, "weight": upper.data})
-        self.n, self.k = len(self.truth), self.truth.max() + 1
+    def __init__(self, graph: labelled.Labelled):
+        self.name, self.adjacency, self.edges = graph.name, graph.adjacency, graph.edges
+        self.truth, self.n, self.k = graph.truth, graph.n, graph.truth.max() + 1
         self.h, self.seconds = timed(ss.sparsify, self.edges, max_edges=EDGES_A_NODE * self.n)
 
 
@@ -47,25 +34,8 @@ def timed(function, *args, **options):
     return function(*args, **options), time.perf_counter() - start
 
 
-def largest_component(name, edges, labels):
-    """The peers need a connected graph."""
-    whole = ss.sparsify(edges, max_edges=len(edges))
-    component = sp.csgraph.connected_components(whole.to_scipy())[1]
-    kept = component == np.bincount(component).argmax()
-    truth = np.unique(pd.Series(dict(labels))[whole.nodes[kept]], return_inverse=True)[1]
-    return Case(name, whole.to_scipy()[kept][:, kept], truth)
-
-
 def real_cases():
-    folder, digits = data_folder(), load_digits()
-    files = {
-        "campus": ("campus-edges.csv", "campus-labels.csv", {"delimiter": ",", "skiprows": 1}),
-        "polblogs": ("polblogs.edges", "polblogs.clusters", {}),
-        "email-Eu-core": ("email-Eu-core.txt", "email-Eu-core-department-labels.txt", {"skiprows": 1}),
-    }
-    for name, (edges, labels, form) in files.items():
-        yield largest_component(name, ss.read_edges(folder / edges), np.loadtxt(folder / labels, int, **form))
-    yield Case("digits", gallery.similarity(digits.data, 300).adjacency(), digits.target)
+    return [Case(make()) for make in (labelled.campus, labelled.polblogs, labelled.email, labelled.digits)]
 
 
 def on_each_graph(learner, method, passes):
@@ -84,32 +54,6 @@ def on_each_graph(learner, method, passes):
     }
 
 
-def classifiers():
-    import graphlearning
-
-    def graph_learning(model):
-        def run(case, labels):
-            classes, code = np.unique(list(labels.values()), return_inverse=True)
-            return classes[model(case.adjacency).fit_predict(np.array(list(labels)), code)]
-
-        return run
-
-    def spreading(case, labels):
-        y = pd.Series(labels).reindex(range(case.n), fill_value=-1)
-        model = LabelSpreading(kernel=lambda *_: case.adjacency.copy())
-        return model.fit(np.zeros((case.n, 1)), y).transduction_
-
-    return {
-        **on_each_graph(ss.classify, "stable_hfs", 3),
-        **on_each_graph(ss.classify, "poisson", 3),
-        ("`ltr`", "full"): lambda case, labels: ss.classify(case.edges, labels, method="ltr").label,
-        ("`hard_hfs`", "full"): lambda case, labels: ss.classify(case.edges, labels, method="hard_hfs").label,
-        ("GraphLearning Laplace", "full"): graph_learning(graphlearning.ssl.laplace),
-        ("GraphLearning Poisson", "full"): graph_learning(graphlearning.ssl.poisson),
-        ("scikit-learn LabelSpreading", "full"): spreading,
-    }
-
-
 def clusterers():
     def scikit_learn(case, k):
         model = SpectralClustering(k, affinity="precomputed", eigen_solver="lobpcg", random_state=0)
@@ -120,16 +64,6 @@ def clusterers():
         **on_each_graph(ss.cluster, "regularized", 6),
         ("scikit-learn SpectralClustering", "full"): scikit_learn,
     }
-
-
-def accuracy(run, case):
-    found = []
-    for seed in range(DRAWS):
-        known = np.random.default_rng(seed).permutation(case.n) < SHARE * case.n
-        labels, seconds = timed(run, case, dict(zip(np.flatnonzero(known), case.truth[known], strict=True)))
-        found.append(((np.asarray(labels) == case.truth)[~known].mean(), seconds))
-    shares, times = np.transpose(found)
-    return f"{shares.mean():.3f} ({np.median(times):.2f} s)"
 
 
 def agreement(run, case):
@@ -147,14 +81,13 @@ def table(name, contenders, grade, cases):
 
 def in_process():
     ss.sparsify(gallery.random_graph(400, 9000).adjacency(), max_edges=2000)  # compiles the kernels
-    cases = list(real_cases())
+    cases = real_cases()
     rows = [
         {"graph": case.name, "nodes": f"{case.n:,}", "classes": case.k, "edges": f"{len(case.edges):,}"}
         | {"kept": f"{case.h.report.edges:,}", "to sparsify": f"{case.seconds:.2f} s"}
         for case in cases
     ]
     publish("learning.md", "graphs", rows, module="learners")
-    table("classify", classifiers(), accuracy, cases)
     table("cluster", clusterers(), agreement, cases)
 
 

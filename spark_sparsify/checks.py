@@ -1,4 +1,4 @@
-"""The checks of arguments that are numbers or choices."""
+"""The checks of arguments that are numbers, switches or choices."""
 
 from __future__ import annotations
 
@@ -57,3 +57,9 @@ def refuse(why: str, **options: Any) -> None:
     for name, value in options.items():
         if value is not None:
             raise InputError(f"{name} (--{name.replace('_', '-')}) cannot be used here: {why}")
+
+
+def true_or_false(value: Any, name: str) -> bool:
+    if getattr(value, "ndim", 0) or value not in (True, False):
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return bool(value)

@@ -4,7 +4,7 @@ SPARSIFY_METHODS = ("disre", "spielman_srivastava", "uniform", "kn", "spanner", 
 FAULT_TYPES = ("edge", "vertex")
 DEFAULT_TASK_MEMORY = "2g"
 
-CLASSIFY_METHODS = ("stable_hfs", "hfs", "hard_hfs", "ltr", "poisson", "mincut")
+CLASSIFY_METHODS = ("stable_hfs", "hfs", "hard_hfs", "ltr", "poisson", "mincut", "spreading", "auto")
 
 FIT_METHODS = ("laprls", "lapsvm")
 KERNELS = ("rbf", "linear")

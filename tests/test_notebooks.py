@@ -14,7 +14,7 @@ CLAIMS = {
     "grocery_departments": "assert department.notna().sum() == sales.product_id.nunique()\n"
     "right = quality['right, of those']\n"
     "assert right['together'] > right['always the commonest'] + 0.02\n"
-    "assert by_score['highest'] > by_score['lowest'] + 0.1",
+    "assert ((by_band.right - by_band.probability).abs() < 0.06).all()",
     "daily_append": "assert len(h.report.batches) == 3\n"
     "assert clusters.groupby([clusters.id % 3, 'cluster']).ngroups == 3",
 }

@@ -2,26 +2,33 @@
 
 from __future__ import annotations
 
+import re
+from dataclasses import asdict, fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from spark_sparsify.api.problem import Problem, checked_costs, open_problem
-from spark_sparsify.checks import one_of, refuse, whole_number
+from spark_sparsify.checks import one_of, refuse, true_or_false, whole_number
 from spark_sparsify.choices import CLASSIFY_METHODS
 from spark_sparsify.errors import ConvergenceError, InputError, warn_of_accuracy
 from spark_sparsify.inputs.computed import ComputedGraph
-from spark_sparsify.inputs.frames import answer_like
+from spark_sparsify.inputs.frames import answer_like, noted_on_column
 from spark_sparsify.inputs.node_tables import node_labels
 from spark_sparsify.inputs.sources import Default, Weight
-from spark_sparsify.learning import harmonic, mincut, poisson, smoothing, validation
+from spark_sparsify.learning import doubts, selection, spreading, validation
+from spark_sparsify.learning.classifiers import WITH_LAM, Classifier, default_lam
+from spark_sparsify.learning.held_out import HeldOut, held_out, typical_lead
+from spark_sparsify.learning.probabilities import probabilities
 from spark_sparsify.linalg.solver import LaplacianSolver
-from spark_sparsify.progress import step
+from spark_sparsify.progress import log, step
 
-_WITH_LAM = ("stable_hfs", "hfs", "ltr")
 _COPES = 'Or use method="ltr" (--method ltr), which copes with any range of weights'
-_RESOLUTION = 1e-10  # of the largest score
+_TOO_FEW = "no class has two labels in one component, so no label that is held out could be got right"
+_FEW_TO_CALIBRATE = 30
+_NOT_IN_A_NAME = re.compile(r"[\s,;{}()=.`]")  # what Delta refuses, or Spark reads as a path
 
 
 def classify(
@@ -31,6 +38,8 @@ def classify(
     method: str = "stable_hfs",
     lam: validation.Lam = None,
     costs: tuple[float, float] | None = None,
+    validate: bool = False,
+    scores: bool = False,
     unlabelled: Any = None,
     refine_on: Any = None,
     passes: int | None = None,
@@ -40,7 +49,7 @@ def classify(
     weight: Weight = Default.WEIGHT,
     duplicates: str | None = None,
 ) -> Any:
-    """Spread labels over a graph, solving each class against the rest.
+    """Give every node of a graph a label, from the labels of a few.
 
     Parameters
     ----------
@@ -48,33 +57,38 @@ def classify(
         A whole graph is brought to the driver.
     labels : DataFrame with the columns id and label, Series, dict, or array or list in rising order of id
         Null labels are unknown. Labels of nodes that are not in the graph are left out, with a warning.
-    method : {"stable_hfs", "hfs", "hard_hfs", "ltr", "poisson", "mincut"}
-        The harmonic function with a centred solution, with soft labels, or with labels clamped; local
-        transductive regression on centred labels; Poisson learning; or the lightest cut between two classes.
+    method : {"stable_hfs", "auto", "poisson", "spreading", "ltr", "hfs", "hard_hfs", "mincut"}
+        The learner. "auto" tries several on held-out labels, takes the best, and always validates it.
     lam : float, list of floats or "cv", optional
-        The λ in Σ (f - y)² / ℓ + λ fᵀLf, for ℓ labels; by default 1 / (ℓ × the mean weighted degree). For
-        "ltr" it is the λ in (f - y)ᵀC(f - y) + fᵀ(L + λI)f. From a list, or with "cv" from a grid around the
-        default, 5-fold cross-validation on h chooses one. "hard_hfs", "poisson" and "mincut" have no λ.
+        How strongly neighbours are made to agree. From a list, or with "cv" from a grid around the default,
+        cross-validation on h chooses one. For "spreading" it is α / (1 - α), and 1 by default. "hard_hfs",
+        "poisson" and "mincut" have none, and "auto" chooses its own.
     costs : (float, float), optional
-        For "ltr": the diagonal of C at labelled nodes and at the others.
+        For "ltr": what an error costs at a labelled node, and at any other.
+    validate : bool
+        Measure the accuracy on held-out labels, and warn if always guessing the commonest class does as well.
+    scores : bool
+        Add the probability of every class, calibrated on held-out labels. This validates too.
     unlabelled : value or list of values, optional
         Labels that mean "no label", such as -1 or "NA". Without it they are classes, and the usual marks
         bring a warning; an empty list says that every value is a class.
     refine_on : graph, optional
-        The full graph. The answer is corrected on it, without collecting it.
+        The full graph. The answer is corrected on it, without collecting it, and so is the validation.
     passes : int, optional
-        The passes over ``refine_on``. By default as many as make the answer exact.
+        The passes over ``refine_on`` for each fit. By default as many as make the answer exact.
     seed : int
-        Deals the folds of cross-validation.
+        Decides which labels are held out together.
     src, dst, weight, duplicates
         As in ``sparsify``, for a graph that is a table.
 
     Returns
     -------
     DataFrame
-        id, label and score (the value of the winning class) for every node, in the kind of frame that the
-        labels came in. Both are null for a node that no label reaches. The λ is logged, and in pandas it is
-        also ``attrs["lam"]``, with each λ's held-out error in ``attrs["cv"]``.
+        id, label and score (the learner's value for that label) for every node, in the kind of frame that the
+        labels came in. With ``scores`` also probability, which is the label's, and p_NAME for each class. All
+        are null for a node that no label reaches. ``attrs`` has the "lam", and after validation "method",
+        "accuracy", "standard_error", "baseline" and "held_out". On Spark these are also the metadata of the
+        column label.
 
     Examples
     --------
@@ -85,7 +99,52 @@ def classify(
     """
     one_of(method, "method", CLASSIFY_METHODS)
     lam, costs, seed = validation.checked_lam(lam), checked_costs(costs), whole_number(seed, "seed")
-    if method not in _WITH_LAM:
+    validate, scores = true_or_false(validate, "validate"), true_or_false(scores, "scores")
+    _refuse_unused(h, method, lam, costs, refine_on, scores)
+    columns = {"src": src, "dst": dst, "weight": weight, "duplicates": duplicates}
+    with open_problem(h, refine_on=refine_on, passes=passes, **columns) as problem:
+        classes, code = node_labels(labels, problem.nodes, unlabelled, problem.order)
+        if method == "mincut" and len(classes) != 2:
+            raise InputError(f'the method "mincut" parts two classes, but there are {len(classes)}')
+        if scores and not _can_hold_out(problem, code):
+            raise InputError(f"probabilities are calibrated on held-out labels, but {_TOO_FEW}")
+        known, rows = code >= 0, None
+        try:
+            candidates, facts = _candidates(problem, code, method, lam, costs, seed)
+            chosen = candidates[0]
+            if validate or scores or method == "auto":
+                chosen, rows, found = _validated(problem, code, candidates, seed)
+                facts |= found
+            problem.check_ridge(chosen.ridge(problem.solver))
+            with step(f"label {len(known):,} nodes from {known.sum():,}, in {len(classes):,} classes"):
+                values = _fit(problem, problem.solver, chosen, code, len(classes))
+        except ConvergenceError as error:
+            weights = problem.solver.graph.w
+            if method in ("ltr", "auto") or weights.max(initial=0) < 1e12 * weights.min(initial=np.inf):
+                raise
+            raise ConvergenceError(f"{error}. {_COPES}") from None
+        unreached = doubts.unreached_nodes(problem.nodes, values)
+        if chosen.method == "stable_hfs":
+            doubts.warn_of_overruled(problem.nodes, problem.solver, known, values)
+    score = values.max(axis=1) * (spreading.units(problem.solver) if chosen.method == "spreading" else 1)
+    table = {
+        "id": problem.nodes.ids,
+        "label": classes.take(pa.array(values.argmax(axis=1), mask=unreached)),
+        "score": pa.array(score, mask=unreached),
+    }
+    if scores and rows is not None:
+        names = _column_names(classes.to_pylist())
+        chances = _chances(problem, rows, code, values)
+        for name, column in zip(["probability", *names], [chances.max(axis=1), *chances.T], strict=True):
+            table[name] = pa.array(column, mask=unreached)
+        facts["columns"] = dict(zip(names, classes.to_pylist(), strict=True))
+    return noted_on_column(answer_like(labels, pa.table(table), facts), "label", facts)
+
+
+def _refuse_unused(h: Any, method: str, lam: Any, costs: Any, refine_on: Any, scores: bool) -> None:
+    if method == "auto":
+        refuse('the method "auto" chooses its own λ', lam=None if isinstance(lam, str) else lam)
+    elif method not in WITH_LAM:
         refuse(f"the method {method!r} has no λ", lam=lam)
     if method != "ltr":
         refuse('only the method "ltr" has costs', costs=costs)
@@ -95,103 +154,82 @@ def classify(
             raise InputError(
                 "a cut needs the edges themselves; pass a sparsifier, or in Python the graph's to_pandas()"
             )
-    columns = {"src": src, "dst": dst, "weight": weight, "duplicates": duplicates}
-    with open_problem(h, refine_on=refine_on, passes=passes, **columns) as problem:
-        classes, code = node_labels(labels, problem.nodes, unlabelled, problem.order)
-        if method == "mincut" and len(classes) != 2:
-            raise InputError(f'the method "mincut" parts two classes, but there are {len(classes)}')
-        known = code >= 0
-        default, costs = problem.ltr_defaults(costs)
-        if method != "ltr":
-            default = 1 / (known.sum() * problem.mean_degree)
-        alone = problem.unrefined()
-
-        def scores_of(solver: LaplacianSolver, used: np.ndarray, lam: float) -> np.ndarray:
-            y = (np.where(used, code, -1)[:, None] == np.arange(len(classes))).astype(float)
-            try:
-                if method == "stable_hfs":
-                    counted = harmonic.firmly_tied(alone, solver if problem.exact else alone, used, lam)
-                    return harmonic.stable_hfs(solver, used, y, lam, counted)
-                return _scores(solver, used, y, method, lam, costs)
-            except ConvergenceError as error:
-                weights = solver.graph.w
-                if method == "ltr" or weights.max(initial=0) < 1e12 * weights.min(initial=np.inf):
-                    raise
-                raise ConvergenceError(f"{error}. {_COPES}") from None
-
-        def errors(lam: float, train: np.ndarray, test: np.ndarray) -> np.ndarray:
-            test = test & alone.reached_from(train)
-            return scores_of(alone, train, lam)[test].argmax(axis=1) != code[test]
-
-        choice = (
-            validation.choose_lam(lam, default, known, errors, seed, code)[0] if method in _WITH_LAM else {}
-        )
-        problem.check_ridge(choice["lam"] + costs[1] if method == "ltr" else 0.0)
-        with step(f"label {len(known):,} nodes from {known.sum():,}, in {len(classes):,} classes"):
-            scores = scores_of(problem.solver, known, choice.get("lam", 0.0))
-        scores, unreached = _decided(problem, code, scores)
-        if method == "stable_hfs":
-            _warn_of_overruled(problem, known, scores)
-    label = classes.take(pa.array(scores.argmax(axis=1), mask=unreached))
-    score = pa.array(scores.max(axis=1), mask=unreached)
-    table = pa.table({"id": problem.nodes.ids, "label": label, "score": score})
-    return answer_like(labels, table, choice)
 
 
-def _decided(problem: Problem, code: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The scores of the classes that reach each node, and the nodes that none does. Warns of ties."""
-    count, component = problem.solver.components
-    present = np.zeros((count, scores.shape[1]), bool)
-    present[component[code >= 0], code[code >= 0]] = True
-    rivals = present.sum(axis=1)[component]
-    unreached = (rivals == 0) | ((rivals > 1) & ~scores.any(axis=1))  # or so faintly that all underflow
-    noise = _RESOLUTION * np.abs(scores[present[component]]).max()
-    scores = np.where(present[component], scores, -np.inf)
-    close = (scores >= scores.max(axis=1, keepdims=True) - noise).sum(axis=1)
-    tied = np.flatnonzero((close > 1) & ~unreached)
-    if len(tied):
-        warn_of_accuracy(
-            f"{len(tied):,} nodes, such as {problem.nodes.name(tied[0])}, have two classes tied within the "
-            "solver's accuracy, so their labels are arbitrary. They lie evenly between labels, or too far "
-            "from any, or the weights span too many orders of magnitude for this method"
-        )
-    return scores, unreached
-
-
-def _warn_of_overruled(problem: Problem, known: np.ndarray, scores: np.ndarray) -> None:
-    """Point out nodes, on light edges or with a high score, whose class none of their neighbours has."""
-    best, graph, degrees = scores.argmax(axis=1), problem.solver.graph, problem.solver.hierarchy.degrees
-    if graph.m == 0:
-        return
-    light = degrees < np.quantile(graph.w[:: graph.m // 10_000 + 1], 0.1) / 2
-    alone = (light | (scores.max(axis=1) > scores[known].max())) & (degrees > 0) & ~known
-    alone &= np.isfinite(scores.max(axis=1))
-    if alone.any():
-        agree = best[graph.u] == best[graph.v]
-        alone[graph.u[agree]] = alone[graph.v[agree]] = False
-    if alone.any():
-        warn_of_accuracy(
-            f"{alone.sum():,} nodes with little weight, such as {problem.nodes.name(int(alone.argmax()))}, "
-            'have a class that none of their neighbours has: the centring of "stable_hfs" outweighs their '
-            'edges. With method="poisson" (--method poisson) every node follows its neighbours'
-        )
-
-
-def _scores(
-    solver: LaplacianSolver,
-    known: np.ndarray,
-    y: np.ndarray,
-    method: str,
-    lam: float,
-    costs: tuple[float, float],
+def _fit(
+    problem: Problem, solver: LaplacianSolver, classifier: Classifier, code: np.ndarray, classes: int
 ) -> np.ndarray:
-    if method == "hfs":
-        return harmonic.soft_hfs(solver, known, y, lam)
-    if method == "hard_hfs":
-        return harmonic.hard_hfs(solver, known, y)
-    if method == "ltr":
-        return smoothing.local_regression(solver, known, y - y[known].mean(axis=0), lam, costs)
-    if method == "poisson":
-        return poisson.poisson_learning(solver, known, y)
-    first = mincut.source_side(solver.graph, y[:, 0] > 0, y[:, 1] > 0)
-    return np.column_stack([first, ~first]).astype(float)
+    return solver.together([classifier.scores(solver, problem.unrefined(), code, classes)])[0]
+
+
+def _candidates(
+    problem: Problem, code: np.ndarray, method: str, lam: validation.Lam, costs: Any, seed: int
+) -> tuple[list[Classifier], dict[str, Any]]:
+    """The classifiers that "auto" tries; or the one asked for, with what there is to say of its λ."""
+    known, costs, alone = code >= 0, problem.ltr_defaults(costs)[1], problem.unrefined()
+    if method == "auto":
+        return selection.candidates(known.sum(), problem.mean_degree, costs), {}
+    classifier = Classifier(method, default_lam(method, known.sum(), problem.mean_degree), costs)
+    if classifier.lam is None:
+        return [classifier], {}
+
+    def errors(lam: float, train: np.ndarray, test: np.ndarray) -> np.ndarray:
+        test = test & alone.reached_from(train)
+        found = _fit(problem, alone, replace(classifier, lam=lam), np.where(train, code, -1), code.max() + 1)
+        return found[test].argmax(axis=1) != code[test]
+
+    choice = validation.choose_lam(lam, classifier.lam, known, errors, seed, code)[0]
+    return [replace(classifier, lam=choice["lam"])], choice
+
+
+def _can_hold_out(problem: Problem, code: np.ndarray) -> bool:
+    pairs = np.column_stack([problem.solver.components[1][code >= 0], code[code >= 0]])
+    return len(np.unique(pairs, axis=0)) < len(pairs)
+
+
+def _validated(
+    problem: Problem, code: np.ndarray, candidates: list[Classifier], seed: int
+) -> tuple[Classifier, HeldOut | None, dict[str, Any]]:
+    """The best candidate, its held-out rows, and the figures for the answer."""
+    several = len(candidates) > 1
+    if not _can_hold_out(problem, code):
+        chosen = candidates[0]
+        warn_of_accuracy(f"the accuracy is unknown: {_TOO_FEW}" + f"; the method is {chosen}" * several)
+        unknown = dict.fromkeys(field.name for field in fields(selection.Accuracy)) | {"held_out": 0}
+        return chosen, None, {"method": chosen.method, "lam": chosen.lam} | unknown
+    with step(f"try {len(candidates)} learners on held-out labels" if several else "hold labels out"):
+        found = held_out(candidates, problem.solver, partial(problem.solvers_without, seed), code, seed)
+    chosen, accuracy = selection.choose(found)
+    log.info("%s%s: %s", "chose " * several, chosen, accuracy)
+    if not accuracy.beats_guessing:
+        remedies = ['method="auto"'] * (not several) + ["more labels"]
+        remedies += ["refine_on" if problem.focused else "focus or refine_on"] * problem.is_approximate
+        warn_of_accuracy(
+            f"these labels are no better than a guess: {accuracy}. Try {', or '.join(remedies)}, or a graph "
+            "whose edges say more about the classes"
+        )
+    facts = {"method": chosen.method, "lam": chosen.lam} | asdict(accuracy)
+    if several:
+        facts["candidates"] = [
+            {"method": one.method, "lam": one.lam}
+            | {"accuracy": float(found[one].right.mean()) if one in found else None}
+            for one in candidates
+        ]
+    return chosen, found[chosen], facts
+
+
+def _chances(problem: Problem, rows: HeldOut, code: np.ndarray, values: np.ndarray) -> np.ndarray:
+    if len(rows.truth) < _FEW_TO_CALIBRATE:
+        warn_of_accuracy(f"the probabilities rest on only {len(rows.truth)} labels, so they are rough")
+    return probabilities(rows, values / typical_lead(values, code >= 0), problem.solver.degrees)
+
+
+def _column_names(classes: list[Any]) -> list[str]:
+    """Names that any table can store, and that differ by more than their case."""
+    names: dict[str, str] = {}
+    for label in classes:
+        name = "p_" + _NOT_IN_A_NAME.sub("_", str(label))
+        while name.lower() in names:
+            name += "_"
+        names[name.lower()] = name
+    return list(names.values())

@@ -25,6 +25,9 @@ from spark_sparsify.inputs.matrices import Matrix
 from spark_sparsify.inputs.sources import inherited_columns, is_reordered, open_source, open_tiled
 from spark_sparsify.linalg.refinement import RefinedSolver
 from spark_sparsify.linalg.solver import LaplacianSolver
+from spark_sparsify.methods.disre.sample import Sample
+from spark_sparsify.methods.disre.tree import stored_sample
+from spark_sparsify.methods.disre.unfocus import unfocused
 from spark_sparsify.methods.options import Options
 
 _FAINT = 1e-3  # LTR's default λ and cost of an unknown node, in mean degrees
@@ -37,6 +40,8 @@ class Problem:
     gamma: float  # the ridge that the sparsifier was made for
     exact: bool = False  # every solve is refined to its tolerance
     order: str | None = None  # the graph that lists these nodes in another order than theirs, if any
+    is_approximate: bool = False  # the answer is that of a sparsifier, with no pass
+    focused: tuple[Sample, np.ndarray] | None = None  # a sparsifier's sample, and its nodes in focus
 
     @property
     def mean_degree(self) -> float:
@@ -45,11 +50,20 @@ class Problem:
         return float(np.mean(degrees[degrees > 0])) if degrees.any() else 1.0
 
     def unrefined(self) -> LaplacianSolver:
-        """The Laplacian of h alone, on which λ is chosen: a pass for every fold and λ would cost too much."""
+        """The Laplacian of h alone, on which a grid of λ is tried without passes."""
         return self.solver.sparse if isinstance(self.solver, RefinedSolver) else self.solver
 
+    def solvers_without(self, seed: int, hidden: np.ndarray) -> tuple[LaplacianSolver, LaplacianSolver]:
+        """``solver`` and ``unrefined()`` as they would be had these nodes not been in focus."""
+        graph = None if self.exact or self.focused is None else unfocused(*self.focused, hidden, seed)
+        if graph is None:
+            return self.solver, self.unrefined()
+        sparse, solver = LaplacianSolver(graph), self.solver
+        refined = isinstance(solver, RefinedSolver) and RefinedSolver(sparse, solver.full, solver.passes)
+        return refined or sparse, sparse
+
     def ltr_defaults(self, costs: tuple[float, float] | None) -> tuple[float, tuple[float, float]]:
-        """The default λ of local transductive regression, and its costs."""
+        """The default λ of local transductive regression on values, and its costs."""
         faint = _FAINT * self.mean_degree
         return faint, costs or (self.mean_degree, faint)
 
@@ -118,7 +132,19 @@ def open_refined(
     # The leaves that h was made with are a wish for parallel work: this graph may need more of them.
     columns |= {"leaves": leaves, "least": made.leaves or 1, "task_memory": task_memory or made.task_memory}
     with open_beside(graph, sparse.nodes, sparse.solver, passes=passes, **columns) as both:
-        yield Problem(*both, sparse.gamma, exact=passes is None, order=sparse.order or _order(graph))
+        focused = sparse.focused and _among(both[0], sparse.nodes, *sparse.focused)
+        yield Problem(
+            *both, sparse.gamma, passes is None, sparse.order or _order(graph), passes == 0, focused
+        )
+
+
+def _among(nodes: Nodes, own: Nodes, sample: Sample, focus: np.ndarray) -> tuple[Sample, np.ndarray]:
+    """A sample and its focus among the full graph's nodes, which may be more."""
+    if len(nodes) == len(own):
+        return sample, focus
+    at, wider = nodes.positions(own.ids), np.zeros(len(nodes), bool)
+    wider[at] = focus
+    return sample.renumbered(len(nodes), at), wider
 
 
 def _is_own_graph(graph: Any, own: Graph) -> bool:
@@ -150,7 +176,8 @@ def _compare_weights(solver: LaplacianSolver) -> None:
 
 def _on_the_driver(h: Any, columns: dict[str, Any]) -> Problem:
     if isinstance(h, Sparsifier):
-        return Problem(h._nodes, h._solver, h._options.gamma, order=_order(h))
+        focused = None if h._focus is None else (stored_sample(h._graph, h._state), h._focus)
+        return Problem(h._nodes, h._solver, h._options.gamma, False, _order(h), not h.report.whole, focused)
     with open_source(h, **columns) as source:
         return Problem(source.nodes, LaplacianSolver(source.whole_graph()), 0.0, order=_order(h))
 

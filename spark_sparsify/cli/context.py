@@ -20,6 +20,7 @@ class Context(ExitStack):
         self._use_spark = use_spark
         self._names_tables = self._sparsifies = False
         self.noted: set[str] = set()  # the outputs whose place has been remarked on
+        self.findings: dict[str, Any] = {}  # what a learner has to say of its answer, for a pipeline's report
 
     def expect(self, args: Namespace) -> None:
         """See from a command's arguments whether its session will need a catalog, and the usual kernels."""

@@ -122,11 +122,11 @@ def id_column(values: Any, where: str) -> pa.Array:
 
 
 def answer_like(given: Any, table: pa.Table, attrs: dict[str, Any] | None = None) -> Any:
-    """A table as the kind of frame that ``given`` is: Spark for Spark, else pandas, which keeps ``attrs``."""
+    """A table as the kind of frame that ``given`` is: Spark for Spark, else pandas. Both have ``attrs``."""
     if is_spark_frame(given):
         from spark_sparsify.spark.frames import from_arrow
 
-        return from_arrow(given.sparkSession, table)
+        return _with_attrs(from_arrow(given.sparkSession, table), attrs)
     # Integers and booleans with nulls would otherwise become floats and objects.
     columns = {}
     for name, column in zip(table.column_names, table.columns, strict=True):
@@ -137,6 +137,20 @@ def answer_like(given: Any, table: pa.Table, attrs: dict[str, Any] | None = None
             columns[name] = column.to_pandas()
     frame = pd.DataFrame(columns)
     frame.attrs.update(attrs or {})
+    return frame
+
+
+def noted_on_column(answer: Any, column: str, facts: dict[str, Any]) -> Any:
+    """A Spark answer with the numbers and words among its facts as a column's metadata, which is stored."""
+    plain = {key: value for key, value in facts.items() if isinstance(value, str | int | float)}
+    if not (is_spark_frame(answer) and "accuracy" in facts):
+        return answer
+    return _with_attrs(answer.withMetadata(column, plain), facts)
+
+
+def _with_attrs(frame: Any, attrs: dict[str, Any] | None) -> Any:
+    if attrs is not None and "attrs" not in frame.columns:
+        frame.attrs = attrs
     return frame
 
 

@@ -8,36 +8,43 @@ from __future__ import annotations
 
 import numpy as np
 
-from spark_sparsify.linalg.solver import LaplacianSolver
+from spark_sparsify.linalg.solver import LaplacianSolver, Steps
 
-# Classes are told apart by differences far smaller than the scores.
-_TOLERANCE = 1e-9
 _ADRIFT = 20  # times as long from a label as a typical node
 _FAINT = 0.01  # of the median degree
 _LEAK = 1e-10
 
 
-def soft_hfs(solver: LaplacianSolver, known: np.ndarray, y: np.ndarray, lam: float) -> np.ndarray:
+def soft_hfs(
+    solver: LaplacianSolver, known: np.ndarray, y: np.ndarray, lam: float, tolerance: float
+) -> Steps[np.ndarray]:
     """(λℓL + I_S)⁺ y, equation 2 of Calandriello et al., "Improved Large-Scale Graph Learning"."""
     scale = lam * known.sum()
-    return solver.solve(known / scale, y / scale, _TOLERANCE)
+    return solver.solving(known / scale, y / scale, tolerance)
 
 
 def stable_hfs(
-    solver: LaplacianSolver, known: np.ndarray, y: np.ndarray, lam: float, counted: np.ndarray
-) -> np.ndarray:
+    solver: LaplacianSolver,
+    known: np.ndarray,
+    y: np.ndarray,
+    lam: float,
+    counted: np.ndarray,
+    tolerance: float,
+) -> Steps[np.ndarray]:
     """(λℓL + I_S)⁺ (y - μ1) for centred y, with the μ that centres the solution (their section 4.1).
 
     The centring, and so the 1, covers the ``counted`` nodes. The others follow their neighbours.
     """
     b, scale = np.column_stack([y - np.outer(known, y[known].mean(axis=0)), counted]), lam * known.sum()
     b /= scale  # as in soft_hfs, without its copy
-    solved = solver.solve(known / scale, b, _TOLERANCE)
+    solved = yield from solver.solving(known / scale, b, tolerance)
     plain, of_ones = solved[:, :-1], solved[:, -1]
     return plain - np.outer(of_ones, plain[counted].sum(axis=0) / of_ones[counted].sum())
 
 
-def firmly_tied(rough: LaplacianSolver, exact: LaplacianSolver, known: np.ndarray, lam: float) -> np.ndarray:
+def firmly_tied(
+    rough: LaplacianSolver, exact: LaplacianSolver, known: np.ndarray, lam: float, tolerance: float
+) -> Steps[np.ndarray]:
     """The nodes that Stable-HFS can centre over: those that labels reach, unless over faint edges only.
 
     μ moves a node in proportion to the time that a random walk takes from there to a label. A few nodes with
@@ -46,9 +53,9 @@ def firmly_tied(rough: LaplacianSolver, exact: LaplacianSolver, known: np.ndarra
     """
     reached, scale = exact.reached_from(known), lam * known.sum()
     faint = ~known & (exact.degrees < _FAINT * np.median(exact.degrees[reached]))
-    for solver, tolerance, limit in ((rough, 1e-2, _ADRIFT / 4), (exact, _TOLERANCE, _ADRIFT)):
+    for solver, within, limit in ((rough, 1e-2, _ADRIFT / 4), (exact, tolerance, _ADRIFT)):
         leak = _LEAK / scale  # it bounds the times by 1 / _LEAK, so that none overflows
-        times = solver.solve(known / scale + leak, reached / scale, tolerance)
+        times = yield from solver.solving(known / scale + leak, reached / scale, within)
         typical = max(np.median(times[reached & (times < 0.5 / _LEAK) | known]), times[known].max())
         tied = reached & (times <= limit * typical)
         if np.array_equal(tied, reached):
@@ -56,9 +63,11 @@ def firmly_tied(rough: LaplacianSolver, exact: LaplacianSolver, known: np.ndarra
     return tied & ~faint
 
 
-def hard_hfs(solver: LaplacianSolver, known: np.ndarray, y: np.ndarray) -> np.ndarray:
+def hard_hfs(
+    solver: LaplacianSolver, known: np.ndarray, y: np.ndarray, tolerance: float
+) -> Steps[np.ndarray]:
     """The harmonic function that equals y at the known nodes (Zhu, Ghahramani and Lafferty)."""
     # A shift beyond float64's precision pins a node, and keeps the solver's set-up for the whole graph.
     pins = known * np.where(solver.degrees > 0, 1e17 * solver.degrees, 1.0)
-    inflow = np.where(known[:, None], 0.0, -solver.multiply(y))
-    return np.where(known[:, None], y, solver.solve(pins, inflow, _TOLERANCE))
+    inflow = np.where(known[:, None], 0.0, -(yield from solver.multiplying(y)))
+    return np.where(known[:, None], y, (yield from solver.solving(pins, inflow, tolerance)))

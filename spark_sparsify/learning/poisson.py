@@ -6,10 +6,12 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from spark_sparsify.linalg.solver import LaplacianSolver, heaviest_nodes
+from spark_sparsify.linalg.solver import LaplacianSolver, Steps, heaviest_nodes
 
 
-def poisson_learning(solver: LaplacianSolver, known: np.ndarray, y: np.ndarray) -> np.ndarray:
+def poisson_learning(
+    solver: LaplacianSolver, known: np.ndarray, y: np.ndarray, tolerance: float
+) -> Steps[np.ndarray]:
     """Solve L f = y - ȳ, with sources at the known nodes only and Σ degree × f = 0, on each component.
 
     A class that has no label in a component scores -inf there.
@@ -28,5 +30,5 @@ def poisson_learning(solver: LaplacianSolver, known: np.ndarray, y: np.ndarray) 
     if ((degrees > 0) & (degrees < 1e-6 * degrees.max())).any():
         heaviest = heaviest_nodes(degrees, component, np.arange(count))
         shift[heaviest] = degrees[heaviest]
-    f = solver.solve(shift, known[:, None] * (y - shares), 1e-9)
+    f = yield from solver.solving(shift, known[:, None] * (y - shares), tolerance)
     return np.where(shares > 0, f - mean(f, solver.degrees), -np.inf)

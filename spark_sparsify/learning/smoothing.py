@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from spark_sparsify.learning.losses import GAUSSIAN, Loss, newton
-from spark_sparsify.linalg.solver import LaplacianSolver
+from spark_sparsify.linalg.solver import LaplacianSolver, Steps
 
 
 def gaussian(solver: LaplacianSolver, known: np.ndarray, y: np.ndarray, lam: float) -> np.ndarray:
@@ -60,5 +60,22 @@ def local_regression(
 
     C holds the first cost at known nodes, and the second at the others, where y counts as zero.
     """
-    cost = np.where(known, *costs)
-    return solver.solve(cost + lam, costs[0] * np.where(known[:, None], y, 0.0), 1e-9)
+    return solver.solve(*_local_system(known, y, lam, costs), 1e-9)
+
+
+def local_scores(
+    solver: LaplacianSolver,
+    known: np.ndarray,
+    y: np.ndarray,
+    lam: float,
+    costs: tuple[float, float],
+    tolerance: float,
+) -> Steps[np.ndarray]:
+    """LTR of labels, one column a class, which it centres."""
+    return solver.solving(*_local_system(known, y - y[known].mean(axis=0), lam, costs), tolerance)
+
+
+def _local_system(
+    known: np.ndarray, y: np.ndarray, lam: float, costs: tuple[float, float]
+) -> tuple[np.ndarray, np.ndarray]:
+    return np.where(known, *costs) + lam, costs[0] * np.where(known[:, None], y, 0.0)

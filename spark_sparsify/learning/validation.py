@@ -16,6 +16,16 @@ Lam = float | Sequence[float] | np.ndarray | str | None
 _GRID = 10.0 ** np.arange(-2, 3.1, 0.5)  # times the default
 
 
+def folds(known: np.ndarray, count: int, seed: int, classes: np.ndarray | None = None) -> list[np.ndarray]:
+    """Masks that part the known rows. Each class, if given, is dealt evenly among them."""
+    rows = np.random.default_rng(seed % 2**64).permutation(np.flatnonzero(known))
+    if classes is not None:
+        rows = rows[np.argsort(classes[rows], kind="stable")]
+    fold = np.full(len(known), -1)
+    fold[rows] = np.arange(len(rows)) % count
+    return [fold == number for number in range(min(count, len(rows)))]
+
+
 def held_out_errors(
     known: np.ndarray,
     grid: np.ndarray,
@@ -25,15 +35,9 @@ def held_out_errors(
 ) -> np.ndarray:
     """For each λ, the mean over held-out rows of ``errors(lam, train, test)``, a row each; NaN if none.
 
-    ``known``, ``train`` and ``test`` are masks. Each class, if given, is dealt evenly among the folds.
+    ``known``, ``train`` and ``test`` are masks.
     """
-    rows = np.random.default_rng(seed % 2**64).permutation(np.flatnonzero(known))
-    if classes is not None:
-        rows = rows[np.argsort(classes[rows], kind="stable")]
-    fold = np.full(len(known), -1)
-    fold[rows] = np.arange(len(rows)) % FOLDS
-    tests = [fold == number for number in range(min(FOLDS, len(rows)))]
-    means = []
+    tests, means = folds(known, FOLDS, seed, classes), []
     for lam in grid:
         found = np.concatenate([errors(lam, known & ~test, test) for test in tests])
         means.append(found.mean(axis=0) if len(found) else np.full(found.shape[1:], np.nan))

@@ -23,6 +23,7 @@ class FullLaplacian(ABC):
     passes: int  # made so far
     degrees: np.ndarray
     components: tuple[int, np.ndarray]
+    m = 0  # its edges, if they were counted
     cheap = False  # whether a pass costs about as much as a product with a sparsifier
 
     @abstractmethod

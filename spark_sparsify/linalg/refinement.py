@@ -5,7 +5,7 @@ Each step takes one pass for all columns. With an ε-sparsifier it shrinks the e
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import scipy.linalg as la
@@ -13,7 +13,8 @@ import scipy.linalg as la
 from spark_sparsify.errors import ConvergenceError
 from spark_sparsify.linalg.coarsening import Hierarchy
 from spark_sparsify.linalg.full import FullLaplacian
-from spark_sparsify.linalg.solver import LaplacianSolver, ShiftedSolver
+from spark_sparsify.linalg.laplacian import WIDTH
+from spark_sparsify.linalg.solver import Answer, LaplacianSolver, ShiftedSolver, Steps
 from spark_sparsify.progress import log
 
 MAX_PASSES = 300
@@ -21,6 +22,8 @@ _INNER_TOLERANCE = 1e-3
 # Where a pass costs no more than a multigrid cycle, a few cycles between passes are enough.
 _ROUGH_TOLERANCE = 5.0
 _ROUGH_PASSES = 100
+_BYTES_TOGETHER = 1 << 30
+_BYTES_A_CELL = 112  # of a job's columns: its own vectors, and its preconditioner's
 
 
 class RefinedSolver(LaplacianSolver):
@@ -76,6 +79,28 @@ class RefinedSolver(LaplacianSolver):
 
     def solve(self, shift: float | np.ndarray, b: np.ndarray, tolerance: float = 1e-8) -> np.ndarray:
         """(L + diag(shift))⁺ b, to the tolerance or as near as ``passes`` passes come."""
+        return self.together([self.solving(shift, b, tolerance)])[0]
+
+    def room_for(self, columns: int) -> int:
+        if self.full.cheap or self.passes == 0:
+            return 1
+        return max(_BYTES_TOGETHER // (_BYTES_A_CELL * self.n * max(columns, WIDTH)), 1)
+
+    def together(self, jobs: Sequence[Steps[Answer]]) -> list[Answer]:
+        before, earlier, self.error = self.passes_used, self.error, 0.0
+        answers = super().together(jobs)
+        if self.passes != 0:
+            used, left = self.passes_used - before, f"; the relative error left is about {self.error:.1e}"
+            log.info(
+                "refined in %d passes%s", used, left if len(jobs) == 1 else f", which {len(jobs)} fits shared"
+            )
+        self.error = float(np.maximum(earlier, self.error))
+        return answers
+
+    def multiplying(self, x: np.ndarray) -> Steps[np.ndarray]:
+        return (yield x)
+
+    def solving(self, shift: float | np.ndarray, b: np.ndarray, tolerance: float) -> Steps[np.ndarray]:
         shift = np.broadcast_to(shift, self.n)
         count, component = self.components
         floating = (np.bincount(component, shift, count) == 0)[component]
@@ -83,21 +108,30 @@ class RefinedSolver(LaplacianSolver):
         # Powers of two keep squares in range, whatever the units of b and of the weights.
         typical = np.frexp((self.degrees + shift).max())[1]
         exponent = typical // 2 - np.frexp(np.abs(r).max(axis=0))[1]
-        before = self.passes_used
-        x, error = self._conjugate_gradients(shift, floating, np.ldexp(r, exponent), tolerance)
+        x, error = yield from self._conjugate_gradients(shift, floating, np.ldexp(r, exponent), tolerance)
         self.error = float(np.maximum(self.error, error))
-        if self.passes != 0:
-            used = self.passes_used - before
-            log.info("refined in %d passes; the relative error left is about %.1e", used, error)
         return np.ldexp(x, -exponent).reshape(b.shape)
 
     def _inner_tolerance(self, passes: int) -> float:
         rough = self.full.cheap and self.passes is None and passes < _ROUGH_PASSES
         return _ROUGH_TOLERANCE if rough else _INNER_TOLERANCE
 
+    def _noise(self, shift: np.ndarray, r: np.ndarray, z: np.ndarray) -> np.ndarray:
+        """What to take off the correction z after a single pass, whose residual r is rough.
+
+        The part r / diagonal gives each node the mean of its true neighbours. The rest of z is that part
+        echoed by the few sampled ones. It is averaged over them and halved, as far as edges were dropped.
+        """
+        diagonal = np.maximum(self.degrees, self._inner.degrees) + shift
+        inverse = np.divide(1, diagonal, out=np.zeros(self.n), where=diagonal > 0)[:, None]
+        echo = z - inverse * r
+        averaged = echo - inverse * (self._inner @ echo + shift[:, None] * echo)
+        dropped = 1 - min(self.graph.m / self.full.m, 1) if self.full.m else 0.0
+        return dropped * (echo - averaged / 2)
+
     def _conjugate_gradients(
         self, shift: np.ndarray, floating: np.ndarray, r: np.ndarray, tolerance: float
-    ) -> tuple[np.ndarray, float]:
+    ) -> Steps[tuple[np.ndarray, float]]:
         """The flexible form, since the inner solves are rough. A column takes no part once it is solved."""
         inner = self.preconditioner(shift)
         p = self.full.centred(inner(r, self._inner_tolerance(0) if self.passes != 0 else tolerance), floating)
@@ -108,7 +142,7 @@ class RefinedSolver(LaplacianSolver):
         r, p, x = r[:, live], p[:, live], solution[:, live]
         steps, energies = np.empty((0, len(live))), _dot(r, p)[None]
         while len(live):
-            q = self.full @ p + shift[:, None] * p
+            q = (yield p) + shift[:, None] * p
             curvature = _dot(p, q)
             steps = np.vstack([steps, _dot(r, p) / curvature])
             x += steps[-1] * p
@@ -118,7 +152,8 @@ class RefinedSolver(LaplacianSolver):
             energies = np.vstack([energies, _dot(r, z)])
 
             # The last correction costs no pass. It is the next step, with a cautious guess at its length.
-            solution[:, live] = x + np.minimum(steps.min(axis=0), 1) * p
+            last = p - self.full.centred(self._noise(shift, r, z), floating) if self.passes == 1 else p
+            solution[:, live] = x + np.minimum(steps.min(axis=0), 1) * last
             errors[live] = np.sqrt(_dot(z, z) / _dot(x, x)) / _smallest_ritz_values(steps, energies)
             log.debug("pass %d: relative error about %.1e", len(steps), errors.max())
             going = ~(errors[live] <= tolerance) & (energies[-1] != 0)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Generator, Sequence
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,6 +19,9 @@ from spark_sparsify.linalg.simd import new_block, width_tag
 from spark_sparsify.linalg.sweeps import solve_by_sweeps
 
 MAX_STEPS = 500
+Answer = TypeVar("Answer")
+# Work that pauses wherever it needs a pass over a full graph: it yields columns x, and is sent L x.
+Steps = Generator[np.ndarray, np.ndarray, Answer]
 
 
 class ShiftedSolver:
@@ -126,6 +131,8 @@ def grounding(hierarchy: Hierarchy, shift: np.ndarray) -> tuple[np.ndarray, np.n
 class LaplacianSolver:
     """All that a learner needs of a graph: products with L, and solves at any shift, which share a set-up."""
 
+    passes: int | None = None  # after which a solve stops, even short of its tolerance
+
     def __init__(self, graph: Graph) -> None:
         self.graph, self.n = graph, graph.n
         self.hierarchy = Hierarchy(graph)
@@ -153,3 +160,36 @@ class LaplacianSolver:
     def solve(self, shift: float | np.ndarray, b: np.ndarray, tolerance: float = 1e-8) -> np.ndarray:
         """(L + diag(shift))⁺ b, for a vector or for columns. See ``ShiftedSolver.solve``."""
         return ShiftedSolver(self.hierarchy, shift).solve(b, tolerance)
+
+    def multiplying(self, x: np.ndarray) -> Steps[np.ndarray]:
+        """``multiply`` for columns, as part of a job of ``together``."""
+        yield from ()
+        return self.multiply(x)
+
+    def solving(self, shift: float | np.ndarray, b: np.ndarray, tolerance: float) -> Steps[np.ndarray]:
+        """``solve``, as part of a job of ``together``."""
+        yield from ()
+        return self.solve(shift, b, tolerance)
+
+    def room_for(self, columns: int) -> int:
+        """How many jobs of so many columns are worth running together."""
+        return 1
+
+    def together(self, jobs: Sequence[Steps[Answer]]) -> list[Answer]:
+        """Run jobs in step, so that one product with L serves them all."""
+        answers: dict[int, Answer] = {}
+        products: dict[int, np.ndarray | None] = dict.fromkeys(range(len(jobs)))
+        while products:
+            asked = {}
+            for at in list(products):
+                try:
+                    product = products.pop(at)
+                    asked[at] = next(jobs[at]) if product is None else jobs[at].send(product)
+                except StopIteration as end:
+                    answers[at] = end.value
+            if asked:
+                blocks = list(asked.values())
+                joined = self.multiply(np.hstack(blocks) if len(blocks) > 1 else blocks[0])
+                ends = np.cumsum([block.shape[1] for block in blocks[:-1]], dtype=int)
+                products.update(zip(asked, np.hsplit(joined, ends), strict=True))
+        return [answers[at] for at in range(len(jobs))]

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from sklearn.semi_supervised import LabelSpreading
 
 import spark_sparsify as ss
 from spark_sparsify.graph import gallery
@@ -23,6 +24,7 @@ OPTIONS = {
     "hard_hfs": {},
     "ltr": {"lam": 0.01, "costs": (3.0, 0.2)},
     "poisson": {},
+    "spreading": {"lam": 0.01},
 }
 
 
@@ -32,6 +34,10 @@ def closed_form(method, laplacian, known=KNOWN, code=CODE, lam=0.01):
     if method == "poisson":
         f = np.linalg.pinv(laplacian) @ centred
         return f - np.average(f, axis=0, weights=np.diag(laplacian))
+    if method == "spreading":
+        alpha, root = lam / (1 + lam), np.sqrt(np.diag(laplacian))
+        normalised = np.eye(n) - laplacian / np.outer(root, root)
+        return (1 - alpha) * np.linalg.solve(np.eye(n) - alpha * normalised, y)
     if method == "ltr":
         inverse_costs = np.diag(1 / np.where(known, 3.0, 0.2))
         return np.linalg.solve(inverse_costs @ (laplacian + lam * np.eye(n)) + np.eye(n), centred)
@@ -70,6 +76,23 @@ def test_only_reached_nodes_get_labels_and_only_those_of_their_component(method)
     found = ss.classify(dense.frame(graph), labels, method=method)
     assert found.label[240:].fillna("-").tolist() == ["cow"] * 3 + ["-", "-", "bee", "-"]
     assert found.score.isna().tolist() == found.label.isna().tolist()
+
+
+@pytest.mark.parametrize(("alpha", "lam"), [(0.2, 0.25), (0.5, None), (0.95, 19)])
+def test_spreading_agrees_with_scikit_learn(alpha, lam):
+    model = LabelSpreading(kernel=lambda *_: dense.adjacency(GRAPH), alpha=alpha, tol=1e-12, max_iter=1000)
+    expected = model.fit(np.zeros((240, 1)), np.where(KNOWN, CODE, -1)).transduction_
+    found = ss.classify(dense.frame(GRAPH), LABELS, method="spreading", lam=lam)
+    assert found.label.tolist() == NAMES[expected].tolist()
+
+
+def test_ltr_by_default_is_near_the_default_learner(data):
+    edges, truth = pd.read_csv(data / "campus-edges.csv"), pd.read_csv(data / "campus-labels.csv")
+    known = truth.sample(frac=0.05, random_state=0)
+    ltr, usual = (
+        (ss.classify(edges, known, method=m).label == truth.label).mean() for m in ("ltr", "stable_hfs")
+    )
+    assert ltr > usual - 0.05
 
 
 def test_stable_hfs_is_centred_over_the_reached_components():

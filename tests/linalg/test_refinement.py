@@ -171,3 +171,15 @@ def test_too_large_a_gamma_is_pointed_out(gamma, ridge, options, message):
     assert [(w.category, message in str(w.message)) for w in caught] == [(ss.AccuracyWarning, True)] * bool(
         message
     )
+
+
+@pytest.mark.parametrize("focused", [False, True])
+def test_a_single_pass_wins_back_the_accuracy_of_a_tight_cap(data, focused):
+    edges, truth = pd.read_csv(data / "campus-edges.csv"), pd.read_csv(data / "campus-labels.csv")
+    lost = []
+    for seed in range(3):
+        known = truth.sample(frac=0.05, random_state=seed)
+        h = ss.sparsify(edges, max_edges=8 * len(truth), focus=known if focused else None, seed=seed)
+        exact, found = ss.classify(edges, known), ss.classify(h, known, refine_on=edges, passes=1)
+        lost.append((exact.label == truth.label).mean() - (found.label == truth.label).mean())
+    assert np.mean(lost) < 0.007

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _LABELS_A_CLASS = 5
-_WIDTH = 150  # of the Gaussian similarity, in squared pixel values
+_WIDTH = 300  # of the Gaussian similarity, in squared pixel values
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,17 +43,20 @@ def run(args: argparse.Namespace, context: Context) -> None:
     )
     labels = pd.DataFrame({"id": known, "label": digits[known]})
 
-    h = sparsify(_on_engine(edges, context), leaves=4, guide=False)  # the guide pays only on larger graphs
-    classify(h.to_pandas(), labels)  # compiles the kernels, which neither timing should include
+    # The guide pays only on larger graphs.
+    h = sparsify(_on_engine(edges, context), focus=labels, leaves=4, guide=False)
+    choice = classify(h, labels, method="auto").attrs
 
-    def row(name: str, on: Any, size: int, **options: Any) -> str:
+    def row(name: str, on: Any, size: int) -> str:
         start = time.perf_counter()
-        found = classify(on, labels, **options).label.to_numpy()
+        found = classify(on, labels, method=choice["method"], lam=choice["lam"]).label.to_numpy()
         seconds = time.perf_counter() - start
         return f"{name:<12}{size:>12,}{seconds:>12.3f}{np.delete(found == digits, known).mean():>12.3f}"
 
     rows = [row("full graph", edges, len(edges)), row("sparsifier", h, h.report.edges)]
-    print(f"\n{h.report}\n\nLabelling {len(digits):,} digits from {len(known)} known ones:\n")
+    print(f"\n{h.report}\n\nLabelling {len(digits):,} digits from {len(known)} known ones.")
+    expected = f"{choice['accuracy']:.2f} ± {choice['standard_error']:.2f}"
+    print(f'method="auto" chose {choice["method"]}, and expects an accuracy of {expected}:\n')
     print(f"{'':<12}{'edges':>12}{'seconds':>12}{'accuracy':>12}", *rows, sep="\n")
 
 

@@ -68,7 +68,7 @@ class _Run:
                 edges, h = self.build(checkpoint)
                 self.verify(edges, h, checkpoint)
                 del edges
-                self.write(h, self.learn(h))
+                self.write(h, self.learn(h, checkpoint))
                 self.report.update(status="ok", seconds=time.perf_counter() - self.start)
                 if self.plan.report is not None:
                     self.spare_outputs(self.plan.report)
@@ -135,7 +135,7 @@ class _Run:
             checkpoint.clear()
         raise SparsifyError(f"{failure}, so nothing was written; allow more edges")
 
-    def learn(self, h: Sparsifier) -> list[str]:
+    def learn(self, h: Sparsifier, checkpoint: Checkpoint | None) -> list[str]:
         """Run each learner's command on the driver's disk. Returns the files of their results."""
         if not self.plan.learners:
             return []
@@ -146,7 +146,13 @@ class _Run:
         for learner, file in zip(self.plan.learners, files, strict=True):
             with self.timed(learner.label) as figures:
                 args = Namespace(**vars(learner.args) | {"graph": saved, "out": file})
-                module_of(learner.command).run(args, self.context)
+                self.context.findings = {}
+                try:
+                    module_of(learner.command).run(args, self.context)
+                finally:
+                    figures.update(self.context.findings)
+                    if figures.get("passed") is False and checkpoint is not None:
+                        checkpoint.clear()  # as after a failed verify
                 table = pq.read_table(file)
                 figures.update(rows=len(table), rows_with_nulls=len(table) - len(table.drop_null()))
         return files

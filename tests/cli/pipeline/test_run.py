@@ -55,18 +55,40 @@ def test_the_classify_example_gives_what_the_library_gives(run):
     assert (status, report["status"], report["verify"]["passed"]) == (0, "ok", True)
     assert report == json.loads(Path("out/report.json").read_text())
     h = ss.load("out/sparsifier")
-    assert h.to_pandas().equals(ss.sparsify(ROWS).to_pandas())
+    assert h.to_pandas().equals(ss.sparsify(ROWS, focus=[1, 2, 97, 98]).to_pandas())
     assert report["verify"]["epsilon"] == pytest.approx(ss.verify(ROWS, h).epsilon)
     counts = report["sparsifier"]
     assert (counts["input_edges"], counts["repeats"], counts["self_loops"]) == (len(ROWS), 2, 1)
     assert counts["converged"]
     assert counts["rounds"][0]["seconds"] > 0
     assert [step["name"] for step in report["steps"]] == ["read", "sparsify", "verify", "classify", "write"]
-    expected = ss.classify(h, pd.read_csv("data/labels.csv"), refine_on=ROWS, passes=3)
+    expected = ss.classify(h, pd.read_csv("data/labels.csv"), method="auto", refine_on=ROWS, passes=3)
+    assert report["steps"][3].items() >= (expected.attrs | {"min_accuracy": 0.7, "passed": True}).items()
     found = pd.read_csv("out/labels.csv")
     assert found.label.tolist() == ["left"] * 50 + ["right"] * 50
     assert found.score.tolist() == pytest.approx(expected.score.tolist(), rel=1e-9)
     assert os.listdir("out/checkpoint") == []
+
+
+@pytest.mark.parametrize(
+    ("labels", "message"),
+    [("1,a\n2,b\n97,a\n98,b\n", "under min_accuracy 0.7"), ("1,a\n98,b\n", "no label could be held out")],
+)
+def test_labels_under_min_accuracy_leave_the_last_outputs_alone(run, labels, message):
+    assert run(CONF / "classify.toml")[0] == 0
+    before = written()
+    Path("data/labels.csv").write_text("id,label\n" + labels)
+    status, report, log = run(CONF / "classify.toml", "--set", "overwrite=true")
+    assert (status, report["status"], report["steps"][-1]["passed"], written()) == (
+        1,
+        "failed",
+        False,
+        before,
+    )
+    assert message in log
+    status, report, log = run(CONF / "classify.toml", "--set", "classify.min_accuracy=80")
+    assert (status, report) == (2, None)
+    assert "between 0 and 1" in log
 
 
 def test_the_example_with_two_learners(run):

@@ -1,0 +1,94 @@
+"""The methods of ``classify`` behind one interface, with their defaults."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spark_sparsify.learning import harmonic, mincut, poisson, smoothing, spreading
+from spark_sparsify.linalg.solver import LaplacianSolver, Steps
+
+WITH_LAM = ("stable_hfs", "hfs", "ltr", "spreading")
+# In mean degrees. With much less, every score is nearly its class's mean over the graph.
+_LTR_LAM = 0.25
+TOLERANCE = 1e-9  # classes may be told apart by differences far smaller than the scores
+
+
+@dataclass(frozen=True)
+class Classifier:
+    method: str
+    lam: float | None = None
+    costs: tuple[float, float] = (0.0, 0.0)  # of "ltr"
+
+    def __str__(self) -> str:
+        return self.method if self.lam is None else f"{self.method} with lam = {self.lam:.6g}"
+
+    @property
+    def fades(self) -> bool:
+        """Whether scores fall by a factor with every hop from a label."""
+        return self.method in ("ltr", "spreading")
+
+    def scores(
+        self,
+        solver: LaplacianSolver,
+        rough: LaplacianSolver,
+        code: np.ndarray,
+        classes: int,
+        tolerance: float = TOLERANCE,
+    ) -> Steps[np.ndarray]:
+        """A column for each class, which is -inf in a component that has no label of it.
+
+        ``code`` is each node's class, or -1. ``rough`` is the same graph, or one that costs no pass.
+        """
+        known = code >= 0
+        y = (code[:, None] == np.arange(classes)).astype(float)
+        scores = yield from self._solved(solver, rough, known, y, tolerance)
+        count, component = solver.components
+        present = np.zeros((count, classes), bool)
+        present[component[known], code[known]] = True
+        scores[~present[component]] = -np.inf
+        return scores
+
+    def ridge(self, solver: LaplacianSolver) -> float:
+        """What the method adds to the diagonal of L at every node."""
+        if self.lam is not None and self.method == "ltr":
+            return self.lam + self.costs[1]
+        if self.lam is not None and self.method == "spreading":
+            return spreading.units(solver).min() ** 2 / self.lam
+        return 0.0
+
+    def _solved(
+        self,
+        solver: LaplacianSolver,
+        rough: LaplacianSolver,
+        known: np.ndarray,
+        y: np.ndarray,
+        tolerance: float,
+    ) -> Steps[np.ndarray]:
+        if self.method == "mincut":
+            first = mincut.source_side(solver.graph, y[:, 0] > 0, y[:, 1] > 0)
+            return np.column_stack([first, ~first]).astype(float)
+        if self.method == "poisson":
+            return (yield from poisson.poisson_learning(solver, known, y, tolerance))
+        if self.method == "hard_hfs":
+            return (yield from harmonic.hard_hfs(solver, known, y, tolerance))
+        assert self.lam is not None
+        if self.method == "spreading":
+            return (yield from spreading.spreading(solver, y, self.lam, tolerance))
+        if self.method == "ltr":
+            return (yield from smoothing.local_scores(solver, known, y, self.lam, self.costs, tolerance))
+        if self.method == "hfs":
+            return (yield from harmonic.soft_hfs(solver, known, y, self.lam, tolerance))
+        exact = solver if solver.passes is None else rough
+        counted = yield from harmonic.firmly_tied(rough, exact, known, self.lam, tolerance)
+        return (yield from harmonic.stable_hfs(solver, known, y, self.lam, counted, tolerance))
+
+
+def default_lam(method: str, labels: int, mean_degree: float) -> float | None:
+    """Such that rescaling all weights changes nothing."""
+    if method == "spreading":
+        return 1.0
+    if method == "ltr":
+        return _LTR_LAM * mean_degree
+    return 1 / (labels * mean_degree) if method in WITH_LAM else None

@@ -1,0 +1,47 @@
+"""Find the nodes whose label cannot be trusted, whatever the accuracy of the others."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spark_sparsify.errors import warn_of_accuracy
+from spark_sparsify.graph.nodes import Nodes
+from spark_sparsify.linalg.solver import LaplacianSolver
+
+_RESOLUTION = 1e-10  # of the largest score
+
+
+def unreached_nodes(nodes: Nodes, scores: np.ndarray) -> np.ndarray:
+    """Those that no class reaches, or only so faintly that all scores underflow. Warns of ties."""
+    present = np.isfinite(scores)
+    rivals = present.sum(axis=1)
+    unreached = (rivals == 0) | ((rivals > 1) & ~(present & (scores != 0)).any(axis=1))
+    noise = _RESOLUTION * np.abs(scores[present]).max()
+    close = (scores >= scores.max(axis=1, keepdims=True) - noise).sum(axis=1)
+    tied = np.flatnonzero((close > 1) & ~unreached)
+    if len(tied):
+        warn_of_accuracy(
+            f"{len(tied):,} nodes, such as {nodes.name(tied[0])}, have two classes tied within the "
+            "solver's accuracy, so their labels are arbitrary. They lie evenly between labels, or too far "
+            "from any, or the weights span too many orders of magnitude for this method"
+        )
+    return unreached
+
+
+def warn_of_overruled(nodes: Nodes, solver: LaplacianSolver, known: np.ndarray, scores: np.ndarray) -> None:
+    """Point out nodes, on light edges or with a high score, whose class none of their neighbours has."""
+    best, graph, degrees = scores.argmax(axis=1), solver.graph, solver.hierarchy.degrees
+    if graph.m == 0:
+        return
+    light = degrees < np.quantile(graph.w[:: graph.m // 10_000 + 1], 0.1) / 2
+    alone = (light | (scores.max(axis=1) > scores[known].max())) & (degrees > 0) & ~known
+    alone &= np.isfinite(scores.max(axis=1))
+    if alone.any():
+        agree = best[graph.u] == best[graph.v]
+        alone[graph.u[agree]] = alone[graph.v[agree]] = False
+    if alone.any():
+        warn_of_accuracy(
+            f"{alone.sum():,} nodes with little weight, such as {nodes.name(int(alone.argmax()))}, "
+            'have a class that none of their neighbours has: the centring of "stable_hfs" outweighs their '
+            'edges. With method="poisson" (--method poisson) every node follows its neighbours'
+        )
