@@ -39,7 +39,7 @@ class DistinctIds:
         """Each id so far once, in one array, or in none if nothing was added. Forgets them."""
         parts, marks, self._parts, self._marks = self._parts, self._marks, [], None
         if marks is not None:
-            used = np.flatnonzero(marks)
+            used = np.flatnonzero(marks != 0)  # NumPy scans booleans much faster
             byte, bit = np.nonzero(np.unpackbits(marks[used, None], axis=1, bitorder="little"))
             marked = pa.array(8 * used[byte] + bit).cast(parts[0].type)
             if not any(map(len, parts)):
