@@ -31,7 +31,8 @@ BLOCK = re.compile(r"^( *)```(?:bash|sh|shell|console)\n(.*?)^\1```", re.MULTILI
 SCRIPTS = {
     path.relative_to(ROOT).as_posix(): "".join(textwrap.dedent(code) for _, code in found)
     for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-    if (found := BLOCK.findall(path.read_text(encoding="utf-8")))
+    if path.name != "tutorial.md"  # its commands need the files of its Python blocks: see test_docs.py
+    and (found := BLOCK.findall(path.read_text(encoding="utf-8")))
 }
 (COMMANDS,) = (action.choices for action in build_parser()._actions if action.dest == "command")
 
