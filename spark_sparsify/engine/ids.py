@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spark_sparsify.graph.nodes import keys_of
+from spark_sparsify.graph.nodes import keys_of, read_only
 from spark_sparsify.jit import kernel
 
 _MARKED = 1 << 26  # integers from 0 to here get a bit each, which is several times faster than hashing
@@ -25,7 +25,7 @@ class DistinctIds:
             keys = keys_of(ids)
             if keys.min() >= 0 and keys.max() < _MARKED:
                 self._marks = np.zeros(_MARKED // 8, np.uint8) if self._marks is None else self._marks
-                _mark(keys, self._marks)
+                _mark(read_only(keys), self._marks)
                 ids = ids[:0]
         self._parts.append(pc.unique(ids))
         if len(self) > 3 * len(self._parts[0]) + _LOOSE:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from spark_sparsify.errors import InputError
 from spark_sparsify.graph.hashing import pair_bits
-from spark_sparsify.graph.nodes import is_text, keys_of, whole_ids
+from spark_sparsify.graph.nodes import is_text, keys_of, read_only, whole_ids
 from spark_sparsify.jit import kernel
 
 EMPTY = "the graph is empty: it has no rows and no nodes"
@@ -82,7 +82,8 @@ def check_rows(table: pa.Table, duplicates: str | None, first_row: int | None = 
     weights = _checked_weights(table, first_row) if table.num_columns > 2 else None
     ids = _whole(src), _whole(dst)
     ends, kept, loops, zeros, digest, high_bits = _sift(
-        keys_of(ids[0]), keys_of(ids[1]), np.empty(0) if weights is None else weights, duplicates == "mean"
+        *map(read_only, (keys_of(ids[0]), keys_of(ids[1]), np.empty(0) if weights is None else weights)),
+        duplicates == "mean",
     )
     tally = Tally(len(src), loops, zeros, digest=int(digest), wide=high_bits != 0)
     if tally.edge_rows and weights is None:

@@ -14,6 +14,7 @@ from spark_sparsify.engine.memory import parse_bytes, require_memory, tile_task_
 from spark_sparsify.engine.protocol import Source, Tiles, TileSource
 from spark_sparsify.engine.routing import BY_BLOCK, MOST_BLOCKS, blocks_of, coarser_tiles, tile_count
 from spark_sparsify.engine.tiles import RowTiling, dealt
+from spark_sparsify.graph.nodes import read_only
 
 _MOST_ROWS_A_TILE = 8 << 20
 # Smaller tiles let more cores work, but each node's vectors go to as many tiles as there are blocks.
@@ -34,7 +35,7 @@ def open_tiles(
         return source.open_tiles(leaves, least, limit, kept)
     assert isinstance(source, Source)
     keys = source.nodes.key_table().keys
-    planner = _Planner(source, blocks_of(keys, MOST_BLOCKS), limit, kept)
+    planner = _Planner(source, blocks_of(read_only(keys), MOST_BLOCKS), limit, kept)
     blocks = planner.blocks(leaves or least)
     routing = max(blocks, BY_BLOCK)
     census = source.census(routing).grouped(coarser_tiles(routing, blocks))

@@ -101,6 +101,13 @@ def _looked_up(table: np.ndarray, before: int, keys: np.ndarray) -> np.ndarray:
     return found
 
 
+def read_only(values: np.ndarray) -> np.ndarray:
+    """Arrow's arrays are writable or not by where they came from, and numba would compile for each."""
+    view = values.view()
+    view.flags.writeable = False
+    return view
+
+
 def keys_of(ids: pa.Array) -> np.ndarray:
     """An int64 for each id: an integer is its own key, and a string is hashed."""
     if pa.types.is_integer(ids.type):

@@ -18,7 +18,7 @@ from spark_sparsify.engine.ids import DistinctIds
 from spark_sparsify.engine.routing import Census, blocks_of, route
 from spark_sparsify.engine.rows import Rows, Tally, check_rows
 from spark_sparsify.errors import InputError
-from spark_sparsify.graph.nodes import keys_of
+from spark_sparsify.graph.nodes import keys_of, read_only
 from spark_sparsify.spark.feeds import Decode, Unreadable
 from spark_sparsify.spark.frames import batch_to_bytes
 
@@ -155,7 +155,7 @@ def _blocks(rows: Rows, buckets: np.ndarray, census: Census) -> pa.RecordBatch:
 def _id_groups(distinct: DistinctIds) -> Iterator[tuple[int, list[bytes]]]:
     """Empty a set of ids into the pieces of each group."""
     for ids in distinct.pop():
-        groups = blocks_of(keys_of(ids), ID_GROUPS)
+        groups = blocks_of(read_only(keys_of(ids)), ID_GROUPS)
         order, counts = np.argsort(groups, kind="stable"), np.bincount(groups)
         for group, at in enumerate(np.split(order, np.cumsum(counts)[:-1])):
             parts = (ids.take(at[start : start + _IDS_A_ROW]) for start in range(0, len(at), _IDS_A_ROW))
