@@ -65,7 +65,7 @@ def pytest_runtest_makereport(item):
 def nothing_compiled_ahead():
     """The suite's processes already share their kernels. tests/jit tries the background process."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("spark_sparsify.jit.ahead.start", lambda: None)
+        patch.setattr("spark_sparsify.jit.ahead.start", lambda cluster: None)
         yield
 
 

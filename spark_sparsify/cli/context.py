@@ -59,7 +59,7 @@ class Context(ExitStack):
         from spark_sparsify.spark.session import command_session
 
         if self._sparsifies:
-            ahead.start()
+            ahead.start(cluster=site.provides_session() or site.has_databricks_connect())
         return self.enter_context(command_session(catalog=True) if self._names_tables else command_session())
 
 

@@ -81,10 +81,8 @@ def check_rows(table: pa.Table, duplicates: str | None, first_row: int | None = 
         refuse_rows(table, pc.or_(src.is_null(), dst.is_null()).to_numpy(), "has a null id", first_row)
     weights = _checked_weights(table, first_row) if table.num_columns > 2 else None
     ids = _whole(src), _whole(dst)
-    ends, kept, loops, zeros, digest, high_bits = _sift(
-        *map(read_only, (keys_of(ids[0]), keys_of(ids[1]), np.empty(0) if weights is None else weights)),
-        duplicates == "mean",
-    )
+    a, b, w = map(read_only, (keys_of(ids[0]), keys_of(ids[1]), np.empty(0) if weights is None else weights))
+    ends, kept, loops, zeros, digest, high_bits = _sift(a, b, w, duplicates == "mean")
     tally = Tally(len(src), loops, zeros, digest=int(digest), wide=high_bits != 0)
     if tally.edge_rows and weights is None:
         tally.lightest = tally.heaviest = 1.0

@@ -18,19 +18,24 @@ from pathlib import Path
 from spark_sparsify.jit import cache, folders, keys
 from spark_sparsify.progress import log
 
-_PROGRAM = "import sys; sys.path[:] = sys.argv[1:]; from spark_sparsify.api.rehearsal import main; main()"
+_PROGRAM = "import sys; sys.path[:] = sys.argv[1:]; import spark_sparsify.api.rehearsal as r; r.main({})"
 _PATIENCE_SECONDS = 120
 _process: subprocess.Popen[bytes] | None = None
 
 
-def start() -> None:
-    """Does nothing if the cache has been filled for this source and this processor, or cannot be shared."""
+def start(cluster: bool) -> None:
+    """Does nothing if the cache has been filled for this source and this processor, or cannot be shared.
+
+    For a ``cluster`` it also compiles the kernels of large graphs, which one machine may never need.
+    """
     global _process
-    if _process is not None or not sys.executable or folders.local() is None or rehearsed():
+    if _process is not None or not sys.executable or folders.local() is None:
+        return
+    if rehearsed(cluster) or (not cluster and rehearsed(True)):
         return
     with suppress(OSError):
         quiet = subprocess.DEVNULL
-        command = [sys.executable, "-c", _PROGRAM, *map(str, sys.path)]
+        command = [sys.executable, "-c", _PROGRAM.format(cluster), *map(str, sys.path)]
         _process = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
         atexit.register(_stop, _process, os.getpid())
         log.info("compiling kernels in the background, which later runs will find in the cache")
@@ -46,19 +51,19 @@ def wait() -> None:
             _process.wait(_PATIENCE_SECONDS)
 
 
-def rehearsed() -> list[str]:
+def rehearsed(cluster: bool) -> list[str]:
     """The names of the entries that a finished rehearsal used."""
-    return (cache.read(_list_name()) or b"").decode().split()
+    return (cache.read(_list_name(cluster)) or b"").decode().split()
 
 
-def note_rehearsed() -> None:
-    cache.write(_list_name(), "\n".join(cache.used).encode())
+def note_rehearsed(cluster: bool) -> None:
+    cache.write(_list_name(cluster), "\n".join(cache.used).encode())
 
 
 @functools.cache
-def _list_name() -> str:
+def _list_name(cluster: bool) -> str:
     """Any edit may change which kernels are called. A stale list would cost only time."""
-    package, source = Path(__file__).parents[1], hashlib.sha256()
+    package, source = Path(__file__).parents[1], hashlib.sha256(bytes(cluster))
     archive = getattr(sys.modules[__name__].__loader__, "archive", None)
     for file in [Path(archive)] if archive else sorted(package.rglob("*.py")):
         with suppress(OSError):

@@ -26,7 +26,7 @@ class Parcel:
 
     @staticmethod
     def for_tasks_of(spark: SparkSession) -> Parcel:
-        names = [] if _is_local(spark) else [*ahead.rehearsed(), *cache.used]
+        names = [] if _is_local(spark) else [*ahead.rehearsed(True), *cache.used]
         folder = folders.named()
         _packed.update(cache.stored_forms(name for name in names if name not in _packed))
         entries = {name: _packed[name] for name in names if name in _packed}
@@ -40,8 +40,8 @@ class Parcel:
 
 def prepare(spark: SparkSession) -> None:
     """Start compiling. Executors on other machines wait for it, if they can use the result."""
-    ahead.start()
-    if not ahead.is_running() or _is_local(spark):
+    ahead.start(cluster := not _is_local(spark))
+    if not (cluster and ahead.is_running()):
         return
     theirs = None
     with suppress(Exception):  # a fault of the cluster is better told by the work itself

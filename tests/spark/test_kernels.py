@@ -53,15 +53,16 @@ def test_the_driver_waits_only_for_executors_like_itself(spark, monkeypatch, cap
 def test_a_rehearsal_fills_the_cache_once(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(ahead, "_process", None)
-    START()
+    monkeypatch.setattr(ahead, "_PATIENCE_SECONDS", 500)
+    START(True)
     assert ahead.is_running()
     ahead.wait()
-    names = ahead.rehearsed()
+    names = ahead.rehearsed(True)
     assert len(cache.stored_forms(names)) == len(names) > 40
     monkeypatch.setattr(ahead, "_process", None)
-    START()
+    START(True)
     assert ahead._process is None
-    program = "import logging, spark_sparsify.api.rehearsal as r; logging.basicConfig(level=20); r.main()"
+    program = "import logging, spark_sparsify.api.rehearsal as r; logging.basicConfig(level=20); r.main(True)"
     again = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
     assert "compiling" not in again.stderr
 
