@@ -17,20 +17,8 @@ def test_the_pages_are_up_to_date_at_any_terminal_width(columns, monkeypatch):
         assert path.read_text(encoding="utf-8") == text, "run python -m docs.generate"
 
 
-# Their docstrings do not name these parameters yet. Nothing may be added here.
-UNEXPLAINED = {
-    "load": ["path"],
-    "Sparsifier.save": ["path"],
-    "Sparsifier.append": ["more_edges"],
-    **dict.fromkeys(["Sparsifier.to_spark", "Sparsifier.to_graphframe"], ("spark",)),
-    **dict.fromkeys(["Sparsifier.remove_edge", "Sparsifier.restore_edge"], ("src", "dst")),
-    **dict.fromkeys(["Sparsifier.remove_node", "Sparsifier.restore_node"], ("node",)),
-}
-
-
 def test_everything_public_is_explained():
-    known = {f"{call} does not explain {name}" for call, names in UNEXPLAINED.items() for name in names}
-    assert {*calls.faults(), *commands.faults()} - known == set()
+    assert [*calls.faults(), *commands.faults()] == []
 
 
 def test_every_public_name_and_released_flag_is_listed():

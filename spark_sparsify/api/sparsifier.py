@@ -90,14 +90,14 @@ class Sparsifier:
         return self._edge_table().to_pandas()
 
     def to_spark(self, spark: Any) -> Any:
-        """``to_pandas`` as a DataFrame of a Spark session."""
+        """The same rows as ``to_pandas``, in a DataFrame of the session ``spark``."""
         require_session(spark)
         from spark_sparsify.spark.frames import from_arrow
 
         return from_arrow(spark, self._edge_table())
 
     def to_graphframe(self, spark: Any) -> Any:
-        """A GraphFrame of all nodes, with each edge once, and the vertex columns of the input."""
+        """A GraphFrame in the session ``spark``, with all nodes, their columns, and each edge once."""
         require_session(spark)
         from spark_sparsify.spark.inputs import vertex_frame
 
@@ -112,7 +112,7 @@ class Sparsifier:
         return self._graph.adjacency()
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False, spark: Any = None) -> None:
-        """Write a folder that ``load`` reads. ``path/edges`` is plain Parquet.
+        """Write a folder at ``path`` that ``load`` reads. ``path/edges`` is plain Parquet.
 
         Earlier output is replaced only with ``overwrite``, and stays whole if this fails. A path that is not
         local goes through ``spark``, by default the active session. ``"table:NAME"`` writes only the edges,
@@ -142,12 +142,13 @@ class Sparsifier:
         Parameters
         ----------
         more_edges : any graph that ``sparsify`` takes
+            The batch of new edges.
         batch_id : str or int, optional
             A name for the batch. If it was applied before, the sparsifier comes back unchanged.
         leaves, src, dst, weight
             As in ``sparsify``, for the batch.
         duplicates, task_memory
-            The same; by default those that this sparsifier was made with.
+            As in ``sparsify``. The defaults are the values that this sparsifier was made with.
         """
         start, kept, report = time.perf_counter(), self._options, self.report
         vertices = with_more(self._vertices, vertices_of(more_edges))
@@ -187,19 +188,19 @@ class Sparsifier:
         return Sparsifier._of(source.nodes, result, kept, figures)._with_vertices(vertices)
 
     def remove_edge(self, src: int | str, dst: int | str) -> None:
-        """Remove an edge of the base graph, in place. See ``update``."""
+        """Remove the graph's edge between ``src`` and ``dst``, in place. See ``update``."""
         self._apply([("remove_edge", src, dst)])
 
     def restore_edge(self, src: int | str, dst: int | str) -> None:
-        """Undo ``remove_edge``."""
+        """Undo ``remove_edge`` for the edge between ``src`` and ``dst``."""
         self._apply([("restore_edge", src, dst)])
 
     def remove_node(self, node: int | str) -> None:
-        """Remove all edges at a node, in place. It stays in ``nodes``. See ``update``."""
+        """Remove all edges at ``node``, in place. It stays in ``nodes``. See ``update``."""
         self._apply([("remove_node", node, None)])
 
     def restore_node(self, node: int | str) -> None:
-        """Undo ``remove_node``. Edges that were removed on their own stay removed."""
+        """Undo ``remove_node`` for ``node``. Edges that were removed on their own stay removed."""
         self._apply([("restore_node", node, None)])
 
     def update(self, changes: Any) -> None:
@@ -268,10 +269,11 @@ class Sparsifier:
 
 
 def load(path: str | os.PathLike[str], *, spark: Any = None) -> Sparsifier:
-    """Read what ``Sparsifier.save`` wrote. A half-written or damaged folder raises ``StorageError``.
+    """Read the sparsifier that was saved at ``path``.
 
-    A path that is not local goes through ``spark``, by default the active session. One with no scheme is
-    looked for on that session's default file system as well as on this machine.
+    A half-written or damaged folder raises ``StorageError``. A path that is not local goes through ``spark``,
+    by default the active session. One with no scheme is looked for on that session's default file system as
+    well as on this machine.
     """
     nodes, graph, state, vertices, manifest = saving.load(path, spark)
     h = Sparsifier(nodes, graph, Options(**manifest["options"]), Report(manifest["report"]), state)

@@ -73,22 +73,27 @@ def sparsify(
         Undirected edges. The first two run on Spark, the others in this process, with the same result.
         A graph from ``ss.graphs`` runs where its table is.
     max_edges : int, optional
-        A hard cap, which is filled. Give at most one of this, ``epsilon``, ``copies``, ``k`` and
-        ``rounds``; the default is 16 edges a node. A graph under the cap comes back whole.
+        The cap: a larger graph is cut down to exactly this many edges, and a smaller one comes back whole.
+        The default is 16 edges per node. Give at most one of this, ``epsilon``, ``copies``, ``k`` and
+        ``rounds``.
     epsilon : float, optional
-        A target for the spectral error, between 0 and 1. It is measured, by passes over the graph.
+        A target for the error ε, between 0 and 1. Several sizes are tried, and each is measured by passes
+        over the graph.
     copies : int or "theorem", optional
-        The paper's q̄. It selects the paper's rule: binomial copies, unbiased, not calibrated.
+        Use the DiSRe paper's own rule, in which each edge starts as this many copies (its q̄) and each copy
+        survives at random. The weights are then unbiased, and are not calibrated.
         ``"theorem"`` takes the q̄ of its Theorem 1, for the error ``copies_epsilon``. That is no proof:
         the theorem assumes exact resistances, and these are estimated.
     gamma : float
-        The ridge γ: an error of εγ is allowed beside the relative one. At 0 the components are kept.
+        The ridge γ. It allows an absolute error of εγ beside the relative one, so faint cuts may be lost. At
+        0, the result has exactly the components of the graph.
     method : {"disre", "spielman_srivastava", "uniform", "kn", "spanner", "fault_tolerant"}
         The algorithm. An option that it does not use is refused: ``epsilon`` and ``copies`` are for disre,
         and ``gamma`` for the first two. Only uniform and kn can split a component, and they warn if they do.
     leaves : int, optional
-        The number of tasks that share the edges. By default one if that fits ``task_memory``. Else, with the
-        guide, enough for the cluster's cores and for that memory, and without it the fewest that fit.
+        The number of tasks that share the edges. The default is one if that fits ``task_memory``. Otherwise
+        it is enough to fill the cluster's cores and fit that memory. Without the guide, it is the fewest
+        that fit.
     seed : int
         With the same options, the result depends on the seed and the set of edges alone. With the guide it
         does not depend on ``leaves`` either.
@@ -103,30 +108,32 @@ def sparsify(
     copies_epsilon : float
         The ε of the paper's Algorithm 2. Used only with ``copies``.
     task_memory : str or int
-        What one Python task may use, as in ``"2g"`` or in bytes.
+        The memory that one Python task may use, as in ``"2g"`` or in bytes.
     checkpoint : str or path, optional
         A new or empty folder in which each finished round is kept. After a failure, the same call resumes
         from there, and another input or option is refused. It is emptied when the call succeeds.
     k : int, optional
-        For kn: the draws at each node, in place of a cap.
+        For kn: the number of edges to draw at each node, in place of a cap.
     spanning_tree : bool
         For uniform and kn: keep a random spanning tree and sample the other edges, so no component splits.
     faults : int, optional
         For fault_tolerant: how many edges or nodes may be missing at once. The default is 1.
     fault_type : {"edge", "vertex"}, optional
-        For fault_tolerant: which of the two. The default is "edge"; "vertex" covers both.
+        For fault_tolerant: whether only edges may be missing, which is the default, or nodes as well.
     bundle : int or "theorem", optional
-        For spanner and fault_tolerant: the spanners kept outright, beside one for each fault. By default as
-        many as take about half of the cap. ``"theorem"`` takes the paper's number, which few graphs exceed.
+        For spanner and fault_tolerant: the number of spanners that are kept whole, in addition to one for
+        each fault. The default makes 0.6 × cap / nodes in all. ``"theorem"`` takes the paper's number, which
+        keeps nearly any real graph whole.
     bundle_epsilon : float
         The error that ``bundle="theorem"`` is for.
     rounds : int, optional
-        For the same two: this many rounds that each keep a quarter of the edges outside the bundle, in place
-        of a cap. One round is Light-FTSS.
+        For spanner and fault_tolerant, in place of a cap: the number of rounds, each of which keeps a quarter
+        of the edges outside the bundle. One round is the paper's Light-FTSS.
     cuts : bool
-        For the same two: bundle maximum spanning forests. It is faster, and aims at cuts, not the spectrum.
+        For spanner and fault_tolerant: make the bundle of maximum spanning forests. That is faster, but aims
+        to preserve only the weights of cuts.
     guide : bool, optional
-        For disre: judge all edges by one small sample, so that a task holds only some of the nodes. By
+        For disre: estimate leverages from one small sample, so that a task holds only some of the nodes. By
         default it is used where the rows are too many for one task, ``leaves`` is above 1, or the graph
         is from ``ss.graphs``.
     focus : node ids, or labels as a table, Series or dict, optional

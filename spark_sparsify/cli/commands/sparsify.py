@@ -20,14 +20,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("edges", metavar="EDGES", help="an edge file, folder, glob or table")
     parser.add_argument("out", metavar="OUT", help=output.STORE_HELP)
     size = parser.add_mutually_exclusive_group()
-    size.add_argument("--max-edges", type=flags.count, metavar="N", help="a hard cap (default: 16 a node)")
-    size.add_argument("--epsilon", type=float, metavar="E", help="a target for the measured spectral error")
     size.add_argument(
-        "--copies", type=_count_or_theorem, metavar="Q", help="the paper's rule with Q copies, or theorem"
+        "--max-edges",
+        type=flags.count,
+        metavar="N",
+        help="the number of edges to keep (default: 16 per node)",
     )
-    size.add_argument("--k", type=int, metavar="K", help="kn: the draws at each node")
     size.add_argument(
-        "--rounds", type=int, metavar="R", help="spanner, fault_tolerant: rounds; 1 is Light-FTSS"
+        "--epsilon", type=float, metavar="E", help="find the smallest size whose measured error is under E"
+    )
+    size.add_argument(
+        "--copies",
+        type=_count_or_theorem,
+        metavar="Q",
+        help="use the DiSRe paper's own rule with Q copies of each edge; Q may be the word theorem",
+    )
+    size.add_argument("--k", type=int, metavar="K", help="for kn: the number of edges to draw at each node")
+    size.add_argument(
+        "--rounds",
+        type=int,
+        metavar="R",
+        help="for spanner and fault_tolerant: the number of rounds, in place of a cap",
     )
     parser.add_argument(
         "--copies-epsilon", type=float, metavar="E", help="the epsilon of --copies (default: 0.5)"
@@ -38,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--guide",
         choices=("yes", "no"),
         action=_YesOrNo,
-        help="judge all edges by one small sample (default: where there is more than one leaf)",
+        help="estimate leverages from one small sample (default: if there is more than one leaf)",
     )
     parser.add_argument(
         "--checkpoint", metavar="FOLDER", help="keep each round here, so that a rerun resumes"
@@ -54,12 +67,24 @@ def _add_method_arguments(parser: argparse.ArgumentParser) -> None:
     add("--spanning-tree", action="store_true", help="keep a random spanning tree, so no component splits")
     add = parser.add_argument_group("spanner and fault_tolerant").add_argument
     add(
-        "--faults", type=int, metavar="F", help="fault_tolerant: how many may be missing at once (default: 1)"
+        "--faults",
+        type=int,
+        metavar="F",
+        help="for fault_tolerant: how many edges or nodes may be missing at once (default: 1)",
     )
-    add("--fault-type", choices=FAULT_TYPES, help="fault_tolerant: what may be missing (default: edge)")
-    add("--bundle", type=_count_or_theorem, metavar="T", help="spanners beside those for faults, or theorem")
+    add("--fault-type", choices=FAULT_TYPES, help="for fault_tolerant: what may be missing (default: edge)")
+    add(
+        "--bundle",
+        type=_count_or_theorem,
+        metavar="T",
+        help="the number of spanners to keep whole, beside one for each fault; T may be the word theorem",
+    )
     add("--bundle-epsilon", type=float, metavar="E", help="the error of --bundle theorem (default: 0.5)")
-    add("--cuts", action="store_true", help="bundle maximum spanning forests: faster, and meant for cuts")
+    add(
+        "--cuts",
+        action="store_true",
+        help="keep maximum spanning forests in place of spanners, which is faster but preserves only cuts",
+    )
 
 
 def run(args: argparse.Namespace, context: Context) -> None:
