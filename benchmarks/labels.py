@@ -87,7 +87,7 @@ def validation_row(figures):
         "true": f"{figures.true.mean():.3f}",
         "reported": f"{figures.accuracy.mean():.3f} ± {figures.standard_error.mean():.3f}",
         "within two standard errors": f"{(gaps.abs() <= 2 * figures.standard_error).sum()} of {len(gaps)}",
-        "if held-out labels kept their edges": f"{figures.naive.mean():.3f}" if "naive" in figures else "",
+        "without the corrections": f"{figures.naive.mean():.3f}" if "naive" in figures else "",
     }
 
 
