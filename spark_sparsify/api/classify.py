@@ -19,15 +19,16 @@ from spark_sparsify.inputs.frames import answer_like, noted_on_column
 from spark_sparsify.inputs.node_tables import node_labels
 from spark_sparsify.inputs.sources import Default, Weight
 from spark_sparsify.learning import doubts, selection, spreading, validation
-from spark_sparsify.learning.classifiers import WITH_LAM, Classifier, default_lam
-from spark_sparsify.learning.held_out import HeldOut, held_out, typical_lead
+from spark_sparsify.learning.classifiers import WITH_LAM, Classifier, default_lam, reaching
+from spark_sparsify.learning.held_out import HeldOut, held_out
 from spark_sparsify.learning.probabilities import probabilities
 from spark_sparsify.linalg.solver import LaplacianSolver
 from spark_sparsify.progress import log, step
 
 _COPES = 'Or use method="ltr" (--method ltr), which copes with any range of weights'
 _TOO_FEW = "no class has two labels in one component, so no label that is held out could be got right"
-_FEW_TO_CALIBRATE = 30
+_FEW_TO_CALIBRATE = 50
+_LOW_COVERAGE = 0.9
 _NOT_IN_A_NAME = re.compile(r"[\s,;{}()=.`]")  # what Delta refuses, or Spark reads as a path
 
 
@@ -87,8 +88,8 @@ def classify(
         id, label and score (the learner's value for that label) for every node, in the kind of frame that the
         labels came in. With ``scores`` also probability, which is the label's, and p_NAME for each class. All
         are null for a node that no label reaches. ``attrs`` has the "lam", and after validation "method",
-        "accuracy", "standard_error", "baseline" and "held_out". On Spark these are also the metadata of the
-        column label.
+        "accuracy", "standard_error", "baseline", "held_out" and "coverage". On Spark these are also the
+        metadata of the column label.
 
     Examples
     --------
@@ -124,6 +125,8 @@ def classify(
                 raise
             raise ConvergenceError(f"{error}. {_COPES}") from None
         unreached = doubts.unreached_nodes(problem.nodes, values)
+        if "accuracy" in facts:
+            facts["coverage"] = _coverage(unreached[~known])
         if chosen.method == "stable_hfs":
             doubts.warn_of_overruled(problem.nodes, problem.solver, known, values)
     score = values.max(axis=1) * (spreading.units(problem.solver) if chosen.method == "spreading" else 1)
@@ -137,7 +140,8 @@ def classify(
         chances = _chances(problem, rows, code, values)
         for name, column in zip(["probability", *names], [chances.max(axis=1), *chances.T], strict=True):
             table[name] = pa.array(column, mask=unreached)
-        facts["columns"] = dict(zip(names, classes.to_pylist(), strict=True))
+        plain = [one if isinstance(one, str | int | float) else str(one) for one in classes.to_pylist()]
+        facts["columns"] = dict(zip(names, plain, strict=True))
     return noted_on_column(answer_like(labels, pa.table(table), facts), "label", facts)
 
 
@@ -170,6 +174,8 @@ def _candidates(
     if method == "auto":
         return selection.candidates(known.sum(), problem.mean_degree, costs), {}
     classifier = Classifier(method, default_lam(method, known.sum(), problem.mean_degree), costs)
+    if method == "ltr" and lam is None:
+        classifier = reaching(classifier, alone, code)
     if classifier.lam is None:
         return [classifier], {}
 
@@ -218,10 +224,20 @@ def _validated(
     return chosen, found[chosen], facts
 
 
+def _coverage(unreached: np.ndarray) -> float:
+    share = 1 - float(unreached.mean()) if len(unreached) else 1.0
+    if share < _LOW_COVERAGE:
+        warn_of_accuracy(
+            f"no label reaches {unreached.sum():,} of the {len(unreached):,} unlabelled nodes, so theirs are "
+            f"null. The held-out accuracy stands only for the other {share:.0%}"
+        )
+    return share
+
+
 def _chances(problem: Problem, rows: HeldOut, code: np.ndarray, values: np.ndarray) -> np.ndarray:
     if len(rows.truth) < _FEW_TO_CALIBRATE:
         warn_of_accuracy(f"the probabilities rest on only {len(rows.truth)} labels, so they are rough")
-    return probabilities(rows, values / typical_lead(values, code >= 0), problem.solver.degrees)
+    return probabilities(rows, values, code >= 0, problem.solver.degrees)
 
 
 def _column_names(classes: list[Any]) -> list[str]:

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spark_sparsify.learning import harmonic, mincut, poisson, smoothing, spreading
+from spark_sparsify.learning import doubts, harmonic, mincut, poisson, smoothing, spreading
 from spark_sparsify.linalg.solver import LaplacianSolver, Steps
 
 WITH_LAM = ("stable_hfs", "hfs", "ltr", "spreading")
 # In mean degrees. With much less, every score is nearly its class's mean over the graph.
 _LTR_LAM = 0.25
+_LOWER = (1, 16, 250)
+_FEW = 0.01  # of the nodes may be out of its reach
 TOLERANCE = 1e-9  # classes may be told apart by differences far smaller than the scores
 
 
@@ -83,6 +85,16 @@ class Classifier:
         exact = solver if solver.passes is None else rough
         counted = yield from harmonic.firmly_tied(rough, exact, known, self.lam, tolerance)
         return (yield from harmonic.stable_hfs(solver, known, y, self.lam, counted, tolerance))
+
+
+def reaching(classifier: Classifier, solver: LaplacianSolver, code: np.ndarray) -> Classifier:
+    """LTR at its default λ, or at a lower one if the graph is too long for that."""
+    assert classifier.lam is not None
+    for lower in _LOWER[:-1]:
+        tried = replace(classifier, lam=classifier.lam / lower)
+        if doubts.faded(solver.together([tried.scores(solver, solver, code, code.max() + 1)])[0]) <= _FEW:
+            return tried
+    return replace(classifier, lam=classifier.lam / _LOWER[-1])
 
 
 def default_lam(method: str, labels: int, mean_degree: float) -> float | None:

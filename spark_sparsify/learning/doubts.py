@@ -11,6 +11,13 @@ from spark_sparsify.linalg.solver import LaplacianSolver
 _RESOLUTION = 1e-10  # of the largest score
 
 
+def faded(scores: np.ndarray) -> float:
+    """The share of the nodes that lie so far from all labels that their scores are lost in rounding."""
+    present = np.isfinite(scores)
+    sizes = np.where(present, np.abs(scores), 0).max(axis=1)
+    return float(np.mean((sizes <= 10 * _RESOLUTION * sizes.max()) & (present.sum(axis=1) > 1)))
+
+
 def unreached_nodes(nodes: Nodes, scores: np.ndarray) -> np.ndarray:
     """Those that no class reaches, or only so faintly that all scores underflow. Warns of ties."""
     present = np.isfinite(scores)

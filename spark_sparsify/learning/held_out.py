@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from spark_sparsify.errors import ConvergenceError
-from spark_sparsify.learning import validation
+from spark_sparsify.learning import doubts, validation
 from spark_sparsify.learning.classifiers import TOLERANCE, Classifier
 from spark_sparsify.linalg.solver import LaplacianSolver, Steps
 from spark_sparsify.progress import log
@@ -30,7 +31,9 @@ class HeldOut:
     nodes: np.ndarray
     truth: np.ndarray
     fold: np.ndarray
-    scores: np.ndarray  # over their ``typical_lead``
+    scores: np.ndarray  # over their unit
+    unit: np.ndarray  # the ``typical_lead`` of the row's fit
+    reach: np.ndarray  # the share of all nodes at which that fit's scores had not faded away
 
     @property
     def right(self) -> np.ndarray:
@@ -84,8 +87,10 @@ def held_out(
                 log.info("%s did not converge, so it is left out", classifier)
                 alive.remove(classifier)
             return
-        rows = scores[nodes] / typical_lead(scores, shown >= 0)
-        parts.setdefault(classifier, {})[fold] = HeldOut(nodes, code[nodes], np.full(len(nodes), fold), rows)
+        reach = 1 - doubts.faded(scores) if classifier.fades else 1.0
+        unit, each = typical_lead(scores, shown >= 0), partial(np.full, len(nodes))
+        rows = HeldOut(nodes, code[nodes], each(fold), scores[nodes] / unit, each(unit), each(reach))
+        parts.setdefault(classifier, {})[fold] = rows
 
     parts: dict[Classifier, dict[int, HeldOut]] = {}
     while waiting:
@@ -127,10 +132,10 @@ def _joined(folds: dict[int, HeldOut]) -> HeldOut:
 
 def _not_clearly_behind(found: dict[Classifier, HeldOut]) -> list[Classifier]:
     """By McNemar's test, on the nodes that only one of the two gets right."""
-    right = {one: rows.right for one, rows in found.items()}
+    right = {one: rows.right * rows.reach for one, rows in found.items()}
     leader = max(right.values(), key=np.sum)
     return [
         one
         for one, own in right.items()
-        if leader.sum() - own.sum() <= _CLEARLY * np.sqrt((leader != own).sum())
+        if leader.sum() - own.sum() <= _CLEARLY * np.linalg.norm(leader - own)
     ]

@@ -10,24 +10,30 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, logit, softmax
 
-from spark_sparsify.learning.held_out import HeldOut, leads
+from spark_sparsify.learning.held_out import HeldOut, leads, typical_lead
 
 _MOST_CELLS = 2_000_000  # of held-out rows × classes, for the softmax's two parameters
 _STRAY = 0.02  # of labels may be anything, so that no single one sets the temperature
 _SURE = 1e-4
+_FEW_NODES = 30  # without a label: too few to tell the size of the scores
 _LEVEL, _TRAIT, _CLASS = 1.5, 0.7, 1.0  # the prior's standard deviations, in log odds
 _LEAST_SPREAD = 0.05
 _FAR = 4.0  # in standard deviations: nodes unlike any held-out one count as no further out than this
 
 
-def probabilities(rows: HeldOut, scores: np.ndarray, degrees: np.ndarray) -> np.ndarray:
-    """For each node and class. ``scores`` are over their ``typical_lead``, and -inf for no chance.
+def probabilities(rows: HeldOut, scores: np.ndarray, known: np.ndarray, degrees: np.ndarray) -> np.ndarray:
+    """For each node and class. A score of -inf is for a class that has no label in the node's component.
 
     The rows of nodes that have no class are NaN.
     """
+    enough = (~known).sum() >= _FEW_NODES
+    scores = scores / (typical_lead(scores, known) if enough else np.median(rows.unit))
     out, contested = np.isfinite(scores).astype(float), leads(rows.scores) > 0
+    alone = out.sum(axis=1) == 1
     with np.errstate(invalid="ignore"):
         out /= out.sum(axis=1, keepdims=True)
+    if alone.any() and scores.shape[1] > 1:
+        out[alone] = _unopposed(rows, scores[alone].argmax(axis=1))
     at = np.flatnonzero(leads(scores) > 0)
     if not (len(at) and contested.any()):
         return out
@@ -40,6 +46,16 @@ def probabilities(rows: HeldOut, scores: np.ndarray, degrees: np.ndarray) -> np.
     chance = correction.chance(_traits(scores, shares, degrees[at]), best)
     out[at] = _with_best(shares, np.isfinite(scores), best, chance)
     return out
+
+
+def _unopposed(rows: HeldOut, best: np.ndarray) -> np.ndarray:
+    """Where a component has labels of one class, that is right as often as it is for such held-out labels."""
+    right, counts = rows.right, np.bincount(rows.truth, minlength=rows.scores.shape[1]) + 1
+    alike, usual = right[np.isnan(leads(rows.scores))], (right.sum() + 1) / (len(right) + 2)
+    shares = np.tile(counts / counts.sum(), (len(best), 1))
+    return _with_best(
+        shares, shares > 0, best, np.full(len(best), (alike.sum() + 2 * usual) / (len(alike) + 2))
+    )
 
 
 class _Correction:

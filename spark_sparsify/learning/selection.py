@@ -77,7 +77,8 @@ def _right(rows: HeldOut) -> np.ndarray:
 def _credit(rows: HeldOut) -> np.ndarray:
     """1 for a right answer and 0 for a wrong one, but in between for a close call, which is mostly luck.
 
-    The more labels there are, the closer the call must be.
+    The more labels there are, the closer the call must be. Labels cannot show that scores fade where there
+    are none, so the credit is only for the share of the graph that the classifier reaches.
     """
     at, others = np.arange(len(rows.truth)), rows.scores.copy()
     others[at, rows.truth] = -np.inf
@@ -86,7 +87,7 @@ def _credit(rows: HeldOut) -> np.ndarray:
     margin = rows.scores[at, rows.truth][contested] - others.max(axis=1)[contested]
     credit = rows.right.astype(float)
     credit[contested] = expit(margin / np.sqrt(np.minimum(lead[contested], 1)) * np.sqrt(len(at)) / 2)
-    return credit
+    return credit * rows.reach
 
 
 def _best(credits: np.ndarray) -> int:

@@ -79,7 +79,7 @@ class RefinedSolver(LaplacianSolver):
 
     def solve(self, shift: float | np.ndarray, b: np.ndarray, tolerance: float = 1e-8) -> np.ndarray:
         """(L + diag(shift))⁺ b, to the tolerance or as near as ``passes`` passes come."""
-        return self.together([self.solving(shift, b, tolerance)])[0]
+        return self.together([self._solving(shift, b, tolerance, damped=False)])[0]
 
     def room_for(self, columns: int) -> int:
         if self.full.cheap or self.passes == 0:
@@ -101,6 +101,13 @@ class RefinedSolver(LaplacianSolver):
         return (yield x)
 
     def solving(self, shift: float | np.ndarray, b: np.ndarray, tolerance: float) -> Steps[np.ndarray]:
+        """For the scores of classes. After a single pass, their order is better without the ``_noise``,
+        though on a geometric graph their values are worse."""
+        return self._solving(shift, b, tolerance, damped=self.passes == 1)
+
+    def _solving(
+        self, shift: float | np.ndarray, b: np.ndarray, tolerance: float, *, damped: bool
+    ) -> Steps[np.ndarray]:
         shift = np.broadcast_to(shift, self.n)
         count, component = self.components
         floating = (np.bincount(component, shift, count) == 0)[component]
@@ -108,7 +115,9 @@ class RefinedSolver(LaplacianSolver):
         # Powers of two keep squares in range, whatever the units of b and of the weights.
         typical = np.frexp((self.degrees + shift).max())[1]
         exponent = typical // 2 - np.frexp(np.abs(r).max(axis=0))[1]
-        x, error = yield from self._conjugate_gradients(shift, floating, np.ldexp(r, exponent), tolerance)
+        x, error = yield from self._conjugate_gradients(
+            shift, floating, np.ldexp(r, exponent), tolerance, damped
+        )
         self.error = float(np.maximum(self.error, error))
         return np.ldexp(x, -exponent).reshape(b.shape)
 
@@ -130,7 +139,7 @@ class RefinedSolver(LaplacianSolver):
         return dropped * (echo - averaged / 2)
 
     def _conjugate_gradients(
-        self, shift: np.ndarray, floating: np.ndarray, r: np.ndarray, tolerance: float
+        self, shift: np.ndarray, floating: np.ndarray, r: np.ndarray, tolerance: float, damped: bool
     ) -> Steps[tuple[np.ndarray, float]]:
         """The flexible form, since the inner solves are rough. A column takes no part once it is solved."""
         inner = self.preconditioner(shift)
@@ -152,7 +161,7 @@ class RefinedSolver(LaplacianSolver):
             energies = np.vstack([energies, _dot(r, z)])
 
             # The last correction costs no pass. It is the next step, with a cautious guess at its length.
-            last = p - self.full.centred(self._noise(shift, r, z), floating) if self.passes == 1 else p
+            last = p - self.full.centred(self._noise(shift, r, z), floating) if damped else p
             solution[:, live] = x + np.minimum(steps.min(axis=0), 1) * last
             errors[live] = np.sqrt(_dot(z, z) / _dot(x, x)) / _smallest_ritz_values(steps, energies)
             log.debug("pass %d: relative error about %.1e", len(steps), errors.max())

@@ -65,6 +65,7 @@ def test_the_figures_are_those_of_dense_fits_whole_and_refined():
             "standard_error": pytest.approx(np.sqrt(share * (1 - share) / 40), rel=0.05),
             "baseline": LABELS.value_counts().max() / 40,
             "held_out": 40,
+            "coverage": 1,
         }
 
 
@@ -175,7 +176,36 @@ def test_probabilities_on_odd_graphs(seed, classes, method):
     np.testing.assert_allclose(chances[reached].sum(axis=1), 1)
     own = [chances[f"p_{label}"][at] for at, label in found.label[reached].items()]
     assert own == found.probability[reached].tolist()
-    assert found.p_0[30:].tolist() == [1] * 9
+    assert found.label[30:].tolist() == [0] * 9
+
+
+def test_small_components_are_not_taken_for_certain_and_those_without_labels_are_counted():
+    rng = np.random.default_rng(0)
+    truth = np.where(rng.random(1200) < 0.3, rng.integers(3, size=1200), np.arange(1200) // 6 % 3)
+    edges, labels = dense.frame(gallery.side_by_side(*[gallery.complete(6)] * 200)), some(truth, 260)
+    with pytest.warns(ss.AccuracyWarning) as caught:
+        found = ss.classify(edges, labels, method="poisson", scores=True)
+    assert any("accuracy stands only for the other" in str(one.message) for one in caught)
+    others = found.drop(labels.index)
+    assert found.attrs["coverage"] == pytest.approx(others.label.notna().mean())
+    others = others.dropna()
+    assert others.probability.max() < 0.95
+    assert others.probability.mean() == pytest.approx((others.label == truth[others.id]).mean(), abs=0.08)
+
+
+def test_the_probabilities_do_not_depend_on_whether_a_node_is_left_to_label():
+    every = pd.Series(TRUTH)
+    most, whole = (ss.classify(EDGES, labels, scores=True).probability for labels in (every[1:], every))
+    assert whole.mean() == pytest.approx(most.mean(), abs=0.05)
+
+
+@pytest.mark.parametrize("method", ["auto", "ltr"])
+@pytest.mark.filterwarnings("ignore::spark_sparsify.AccuracyWarning")
+def test_defaults_reach_the_end_of_a_long_tail(method):
+    tail = pd.DataFrame({"src": range(199, 1199), "dst": range(200, 1200), "weight": 1.0})
+    found = ss.classify(pd.concat([EDGES, tail]), LABELS, method=method)
+    assert found.label.notna().all()
+    assert found.attrs.get("method") not in ("ltr", "spreading")
 
 
 def test_with_one_label_a_class_nothing_is_claimed():

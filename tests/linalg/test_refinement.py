@@ -183,3 +183,11 @@ def test_a_single_pass_wins_back_the_accuracy_of_a_tight_cap(data, focused):
         exact, found = ss.classify(edges, known), ss.classify(h, known, refine_on=edges, passes=1)
         lost.append((exact.label == truth.label).mean() - (found.label == truth.label).mean())
     assert np.mean(lost) < 0.007
+
+
+def test_a_single_pass_leaves_little_error_in_values_on_a_geometric_graph():
+    points = np.random.default_rng(0).uniform(0, 30, (500, 2))
+    edges, signal = dense.frame(gallery.similarity(points, 8)), np.sin(points[:, 0] / 4)
+    h, exact = ss.sparsify(edges), ss.smooth(edges, signal, lam=1).value
+    none, one = (ss.smooth(h, signal, lam=1, refine_on=edges, passes=k).value - exact for k in (0, 1))
+    assert np.linalg.norm(one) < 0.2 * np.linalg.norm(none)
