@@ -23,10 +23,8 @@ test-system: venv
 test-connect: venv
 	SPARK_SPARSIFY_TEST_SESSION=connect .venv/bin/python -m pytest -m "spark and not system" $(PYTEST_ARGS)
 
-# Two versions of numba must not share the cache beside the source.
 test-spark35: venv-spark35
-	NUMBA_CACHE_DIR="$(CURDIR)/.venv-spark35/numba-cache" \
-		.venv-spark35/bin/python -m pytest -m "(spark or api and not data and not quality) and not system" \
+	.venv-spark35/bin/python -m pytest -m "(spark or api and not data and not quality) and not system" \
 		$(PYTEST_ARGS)
 
 lint: venv

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from typing import Any, ClassVar
 
+import numba
 from llvmlite import binding
 from numba.core import compiler, ir
 from numba.core.codegen import JITCodeLibrary
@@ -23,6 +24,8 @@ from spark_sparsify.progress import log
 
 keys.note_source(__name__)
 
+# A later numba might run the short way without an error and still make wrong code. Raise this with the pin.
+NEWEST_TESTED = (0, 68)
 # They serve what no kernel has: with blocks, inner functions, array expressions and unrolled literals.
 _IDLE_PASSES = (
     "WithLifting",
@@ -150,10 +153,11 @@ class Compiler(compiler.CompilerBase):
         """What the short way cannot compile goes numba's own way, which also words any error."""
         state = self.state
         usual = (state.typingctx, state.targetctx, None, state.args, state.return_type, state.flags.copy())
-        try:
-            return super().compile_extra(function)
-        except Exception as error:
-            log.debug("%s is compiled the slow way: %s", function.__qualname__, error)
+        if numba.version_info.short <= NEWEST_TESTED:
+            try:
+                return super().compile_extra(function)
+            except Exception as error:
+                log.debug("%s is compiled the slow way: %s", function.__qualname__, error)
         return compiler.Compiler(*usual, state.locals).compile_extra(function)
 
     def define_pipelines(self) -> list[Any]:

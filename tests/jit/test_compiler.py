@@ -3,13 +3,14 @@
 import logging
 import pickle
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from spark_sparsify.graph.hashing import pair_bits
-from spark_sparsify.jit import kernel
+from spark_sparsify.jit import kernel, pipeline
 
 
 @kernel
@@ -75,3 +76,17 @@ def test_a_comprehension_goes_numbas_own_way():
 
 def test_a_kernel_is_pickled_by_its_name():
     assert pickle.loads(pickle.dumps(pair_bits)) is pair_bits
+
+
+def test_a_newer_numba_goes_its_own_way(monkeypatch, tmp_path):
+    assert numba.version_info.short <= pipeline.NEWEST_TESTED
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(pipeline, "NEWEST_TESTED", (0, 1))
+    monkeypatch.delattr(pipeline.Compiler, "define_pipelines")  # the short way would now log its failure
+
+    @kernel
+    def limited(values):
+        return _clamped(values[0], np.int16(1), np.int16(3))
+
+    assert limited(np.array([7], np.int16)) == 3
+    assert limited.stats.cache_misses
