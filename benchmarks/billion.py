@@ -35,7 +35,7 @@ SHARED = (
 
 
 class SharedTime(logging.Handler):
-    """The core time of the JVM and the workers in rounds of many tasks. All other time counts as lone."""
+    """The core time of the JVM and the workers in rounds of many tasks. All other time counts as serial."""
 
     def __init__(self):
         super().__init__()
@@ -100,7 +100,7 @@ def sparsifying() -> None:
         run = in_fresh_process("billion", sparsify, folder, size, out)
         report, cores, lone = run.result
         outcome = f"{run.seconds / report.input_edges * 1e6:.2f} µs an edge; "
-        outcome += f"{cores:.0f} core s, {lone:.0%} of them lone"
+        outcome += f"{cores:.0f} core s, {lone:.0%} of them serial"
         table.append(row(f"`sparsify`, {report.input_edges:,} edges on {report.nodes:,} nodes", run, outcome))
         rounds = {r["name"]: f"{r['seconds']:.0f}" for r in report.rounds}
     publish(

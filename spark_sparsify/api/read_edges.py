@@ -84,6 +84,8 @@ def read_edges(
     ends_named = src is not None and dst is not None
     options = ReadOptions("edges", format, encoding, delimiter, header, decimal, comment, asked, ends_named)
     through = running_session() if spark is None and needs_spark(str(path), format) else spark
+    if through is not None:  # a text file takes the first Spark job, and the start of the Python workers
+        log.info("reading %s ...", path)
     source = open_table(path, through, options)
     by_default = isinstance(weight, Default) or weight is ...
     fields = edge_fields(source.heading, src, dst, ... if by_default else weight)

@@ -119,7 +119,8 @@ def _of_table(table: Any) -> pa.Array:
     if known == "label" and (marks := likely_marks(pc.unique(labels.filter(pa.array(present))).to_pylist())):
         warn(
             f'focus has the labels {marks}, and their nodes are in focus. If those mean "no label", leave '
-            "their rows out, make them null or pass --unlabelled; if they are classes, give the ids alone"
+            "their rows out, make them null or pass --unlabelled; if they are classes, give the ids alone, "
+            "or pass --unlabelled null"
         )
     return _checked(ids.filter(pa.array(present)))
 

@@ -50,7 +50,8 @@ class Marks:
             warn(
                 f"{np.isin(code, suspects).sum():,} of {(code >= 0).sum():,} labelled nodes have a label "
                 f'among {marks}, and each of those is taken as a class. If they mean "no label", add them '
-                f"to unlabelled= (--unlabelled {marks[0]!r}); if they are classes, add 'null' to it"
+                f"to unlabelled= (--unlabelled {marks[0]!r}); if they are classes, pass unlabelled=[] "
+                "(--unlabelled null)"
             )
 
     def _is_mark(self, label: Any) -> bool:
