@@ -125,7 +125,7 @@ def spark_submit(call):
     asked = dict(words[at + 1].split("=", 1) for at, word in enumerate(words) if word == "--conf")
     assert used.items() >= ({"spark.driver.maxResultSize": "77m"} | asked).items()
     assert json.loads(Path("out/report.json").read_text())["sparsifier"]["engine"] == "spark"
-    assert ss.load("out/sparsifier").to_pandas().equals(ss.sparsify(EDGES).to_pandas())
+    assert ss.load("out/sparsifier").to_pandas().equals(ss.sparsify(EDGES, focus=LABELS).to_pandas())
 
 
 def make(call):

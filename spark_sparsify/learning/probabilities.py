@@ -16,7 +16,7 @@ _MOST_CELLS = 2_000_000  # of held-out rows × classes, for the softmax's two pa
 _STRAY = 0.02  # of labels may be anything, so that no single one sets the temperature
 _SURE = 1e-4
 _FEW_NODES = 30  # without a label: too few to tell the size of the scores
-_LEVEL, _TRAIT, _CLASS = 1.5, 0.7, 1.0  # the prior's standard deviations, in log odds
+_LEVEL, _TRAIT, _HUB, _CLASS = 1.5, 0.7, 1.5, 1.0  # the prior's standard deviations, in log odds
 _LEAST_SPREAD = 0.05
 _FAR = 4.0  # in standard deviations: nodes unlike any held-out one count as no further out than this
 
@@ -84,8 +84,9 @@ class _Correction:
     def _inputs(self, traits: np.ndarray, best: np.ndarray) -> np.ndarray:
         """Each is scaled to the size of the shift that it may be expected to bring."""
         standard = ((traits - self._centre) / self._spread).clip(-_FAR, _FAR)
+        hub = np.maximum(standard[:, -1] - 1.5, 0)  # more edges help, but a hub touches every class
         own = best[:, None] == np.arange(self._classes)
-        return np.column_stack([np.full(len(best), _LEVEL), _TRAIT * standard, _CLASS * own])
+        return np.column_stack([np.full(len(best), _LEVEL), _TRAIT * standard, _HUB * hub, _CLASS * own])
 
 
 def _shares(scores: np.ndarray, temperature: np.ndarray) -> np.ndarray:

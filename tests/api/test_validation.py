@@ -16,6 +16,8 @@ import spark_sparsify as ss
 from spark_sparsify.api.problem import open_problem
 from spark_sparsify.graph import gallery
 from spark_sparsify.learning import validation
+from spark_sparsify.learning.held_out import HeldOut
+from spark_sparsify.learning.probabilities import probabilities
 from spark_sparsify.linalg import refinement
 from spark_sparsify.linalg.full import TiledLaplacian
 from tests import dense
@@ -250,3 +252,14 @@ def test_spark_users_get_the_figures_and_columns_that_can_be_stored(spark, tmp_p
 def test_bad_options(options, message):
     with pytest.raises(ss.InputError, match=message):
         ss.classify(EDGES, LABELS, **options)
+
+
+def test_probabilities_fall_again_at_hubs():
+    rng, count = np.random.default_rng(0), 4000
+    size = rng.standard_normal(count)
+    chance = np.where(size > 2, 0.5, 1 / (1 + np.exp(-1.2 - size)))
+    scores, known = np.tile([1.0, -1.0], (count, 1)), np.zeros(count, bool)
+    ones = np.ones(count)
+    rows = HeldOut(np.arange(count), (rng.random(count) > chance) * 1, ones, scores, ones, ones)
+    said = probabilities(rows, scores, known, np.exp(size))[:, 0]
+    assert said[size > 2.3].mean() < 0.65 < 0.85 < said[(size > 0.8) & (size < 1.5)].mean()

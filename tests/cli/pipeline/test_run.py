@@ -202,4 +202,4 @@ def test_the_settings_also_serve_as_a_properties_file():
     )
     assert done.returncode == 0, (done.stdout + done.stderr).decode()[-3000:]
     assert json.loads(Path("out/report.json").read_text())["sparsifier"]["engine"] == "spark"
-    assert ss.load("out/sparsifier").to_pandas().equals(ss.sparsify(ROWS).to_pandas())
+    assert ss.load("out/sparsifier").to_pandas().equals(ss.sparsify(ROWS, focus=[1, 2, 97, 98]).to_pandas())
