@@ -22,7 +22,6 @@ from spark_sparsify.learning import doubts, selection, spreading, validation
 from spark_sparsify.learning.classifiers import WITH_LAM, Classifier, default_lam, reaching
 from spark_sparsify.learning.held_out import HeldOut, held_out
 from spark_sparsify.learning.probabilities import probabilities
-from spark_sparsify.linalg.solver import LaplacianSolver
 from spark_sparsify.progress import log, step
 
 _COPES = 'Or use method="ltr" (--method ltr), which copes with any range of weights'
@@ -101,7 +100,7 @@ def classify(
     one_of(method, "method", CLASSIFY_METHODS)
     lam, costs, seed = validation.checked_lam(lam), checked_costs(costs), whole_number(seed, "seed")
     validate, scores = true_or_false(validate, "validate"), true_or_false(scores, "scores")
-    _refuse_unused(h, method, lam, costs, refine_on, scores)
+    _refuse_unused(h, method, lam, costs, refine_on)
     columns = {"src": src, "dst": dst, "weight": weight, "duplicates": duplicates}
     with open_problem(h, refine_on=refine_on, passes=passes, **columns) as problem:
         classes, code = node_labels(labels, problem.nodes, unlabelled, problem.order)
@@ -118,7 +117,7 @@ def classify(
                 facts |= found
             problem.check_ridge(chosen.ridge(problem.solver))
             with step(f"label {len(known):,} nodes from {known.sum():,}, in {len(classes):,} classes"):
-                values = _fit(problem, problem.solver, chosen, code, len(classes))
+                values = chosen.fit(problem.solver, problem.unrefined(), code, len(classes))
         except ConvergenceError as error:
             weights = problem.solver.graph.w
             if method in ("ltr", "auto") or weights.max(initial=0) < 1e12 * weights.min(initial=np.inf):
@@ -145,7 +144,7 @@ def classify(
     return noted_on_column(answer_like(labels, pa.table(table), facts), "label", facts)
 
 
-def _refuse_unused(h: Any, method: str, lam: Any, costs: Any, refine_on: Any, scores: bool) -> None:
+def _refuse_unused(h: Any, method: str, lam: Any, costs: Any, refine_on: Any) -> None:
     if method == "auto":
         refuse('the method "auto" chooses its own λ', lam=None if isinstance(lam, str) else lam)
     elif method not in WITH_LAM:
@@ -158,12 +157,6 @@ def _refuse_unused(h: Any, method: str, lam: Any, costs: Any, refine_on: Any, sc
             raise InputError(
                 "a cut needs the edges themselves; pass a sparsifier, or in Python the graph's to_pandas()"
             )
-
-
-def _fit(
-    problem: Problem, solver: LaplacianSolver, classifier: Classifier, code: np.ndarray, classes: int
-) -> np.ndarray:
-    return solver.together([classifier.scores(solver, problem.unrefined(), code, classes)])[0]
 
 
 def _candidates(
@@ -181,7 +174,7 @@ def _candidates(
 
     def errors(lam: float, train: np.ndarray, test: np.ndarray) -> np.ndarray:
         test = test & alone.reached_from(train)
-        found = _fit(problem, alone, replace(classifier, lam=lam), np.where(train, code, -1), code.max() + 1)
+        found = replace(classifier, lam=lam).fit(alone, alone, np.where(train, code, -1), code.max() + 1)
         return found[test].argmax(axis=1) != code[test]
 
     choice = validation.choose_lam(lam, classifier.lam, known, errors, seed, code)[0]

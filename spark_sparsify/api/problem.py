@@ -59,8 +59,9 @@ class Problem:
         if graph is None:
             return self.solver, self.unrefined()
         sparse, solver = LaplacianSolver(graph), self.solver
-        refined = isinstance(solver, RefinedSolver) and RefinedSolver(sparse, solver.full, solver.passes)
-        return refined or sparse, sparse
+        if isinstance(solver, RefinedSolver):
+            return RefinedSolver(sparse, solver.full, solver.passes), sparse
+        return sparse, sparse
 
     def ltr_defaults(self, costs: tuple[float, float] | None) -> tuple[float, tuple[float, float]]:
         """The default λ of local transductive regression on values, and its costs."""

@@ -52,6 +52,12 @@ class Classifier:
         scores[~present[component]] = -np.inf
         return scores
 
+    def fit(
+        self, solver: LaplacianSolver, rough: LaplacianSolver, code: np.ndarray, classes: int
+    ) -> np.ndarray:
+        """``scores``, for a fit that shares its passes with no other."""
+        return solver.together([self.scores(solver, rough, code, classes)])[0]
+
     def ridge(self, solver: LaplacianSolver) -> float:
         """What the method adds to the diagonal of L at every node."""
         if self.lam is not None and self.method == "ltr":
@@ -92,7 +98,7 @@ def reaching(classifier: Classifier, solver: LaplacianSolver, code: np.ndarray) 
     assert classifier.lam is not None
     for lower in _LOWER[:-1]:
         tried = replace(classifier, lam=classifier.lam / lower)
-        if doubts.faded(solver.together([tried.scores(solver, solver, code, code.max() + 1)])[0]) <= _FEW:
+        if doubts.faded(tried.fit(solver, solver, code, code.max() + 1)) <= _FEW:
             return tried
     return replace(classifier, lam=classifier.lam / _LOWER[-1])
 

@@ -59,7 +59,8 @@ def choose(found: dict[Classifier, HeldOut]) -> tuple[Classifier, Accuracy]:
     the other folds choose.
     """
     rows = next(iter(found.values()))
-    credits, right = (np.array([grade(one) for one in found.values()]) for grade in (_credit, _right))
+    credits = np.array([_credit(one) for one in found.values()])
+    right = np.array([one.right for one in found.values()])
     graded = np.empty(len(rows.truth))
     for fold in np.unique(rows.fold):
         hidden = rows.fold == fold
@@ -68,10 +69,6 @@ def choose(found: dict[Classifier, HeldOut]) -> tuple[Classifier, Accuracy]:
     share = (graded.sum() + 1) / (count + 2)  # so that a few labels, all right, claim no certainty
     error, baseline = np.sqrt(share * (1 - share) / count), np.bincount(rows.truth).max() / count
     return list(found)[_best(credits)], Accuracy(float(graded.mean()), float(error), float(baseline), count)
-
-
-def _right(rows: HeldOut) -> np.ndarray:
-    return rows.right
 
 
 def _credit(rows: HeldOut) -> np.ndarray:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields
 
-from spark_sparsify.checks import one_of, real_number, whole_number
+from spark_sparsify.checks import one_of, real_number, true_or_false, whole_number
 from spark_sparsify.choices import DEFAULT_TASK_MEMORY, FAULT_TYPES
 from spark_sparsify.engine.memory import parse_bytes
 from spark_sparsify.engine.routing import BUCKETS, BY_BLOCK, BY_PAIR
@@ -109,9 +109,7 @@ class Options:
         if self.fault_type is not None:
             one_of(self.fault_type, "fault_type", FAULT_TYPES)
         for name in ("spanning_tree", "cuts", *(["guide"] if self.guide is not None else [])):
-            if getattr(self, name) not in (True, False):
-                raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}")
-            setattr(self, name, bool(getattr(self, name)))
+            setattr(self, name, true_or_false(getattr(self, name), name))
 
     def check_focus(self) -> None:
         """Refuse ``focus``, which is no plain value and so is kept elsewhere, where it would be ignored."""
