@@ -89,7 +89,7 @@ def main() -> None:
     campus, digits = labelled.campus(), labelled.digits()
     rows = [
         *labels_rows(campus, (16, 8), one_pass=True),
-        *labels_rows(digits, (16,), one_pass=False),
+        *labels_rows(digits, (16, 8), one_pass=False),
         *labels_rows(widened(digits, 2), (16,), one_pass=False),
     ]
     publish("focus.md", "labels", rows, module="focus")

@@ -13,7 +13,7 @@ CLAIMS = {
     "ridge_trade_off": "assert all(pd.DataFrame(rows).iloc[:, c].is_monotonic_decreasing for c in (1, 3))",
     "grocery_departments": "assert department.notna().sum() == sales.product_id.nunique()\n"
     "right = quality['right, of those']\n"
-    "assert right['together'] > right['always the commonest'] + 0.02\n"
+    "assert right['together'] > right['by basket'] > right['always the commonest'] + 0.05\n"
     "assert ((by_band.right - by_band.probability).abs() < 0.06).all()",
     "daily_append": "assert len(h.report.batches) == 3\n"
     "assert clusters.groupby([clusters.id % 3, 'cluster']).ngroups == 3",

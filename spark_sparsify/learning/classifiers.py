@@ -89,7 +89,7 @@ class Classifier:
         if self.method == "hfs":
             return (yield from harmonic.soft_hfs(solver, known, y, self.lam, tolerance))
         exact = solver if solver.passes is None else rough
-        counted = yield from harmonic.firmly_tied(rough, exact, known, self.lam, tolerance)
+        counted = yield from harmonic.firmly_tied(rough, exact, known, self.lam, tolerance, y.shape[1] + 1)
         return (yield from harmonic.stable_hfs(solver, known, y, self.lam, counted, tolerance))
 
 

@@ -8,11 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from spark_sparsify.linalg.laplacian import WIDTH
 from spark_sparsify.linalg.solver import LaplacianSolver, Steps
 
 _ADRIFT = 20  # times as long from a label as a typical node
 _FAINT = 0.01  # of the median degree
 _LEAK = 1e-10
+_SMALL = 200_000  # nodes and edges, on which a rough solve takes milliseconds at any width
 
 
 def soft_hfs(
@@ -43,19 +45,29 @@ def stable_hfs(
 
 
 def firmly_tied(
-    rough: LaplacianSolver, exact: LaplacianSolver, known: np.ndarray, lam: float, tolerance: float
+    rough: LaplacianSolver,
+    exact: LaplacianSolver,
+    known: np.ndarray,
+    lam: float,
+    tolerance: float,
+    columns: int,
 ) -> Steps[np.ndarray]:
     """The nodes that Stable-HFS can centre over: those that labels reach, unless over faint edges only.
 
     μ moves a node in proportion to the time that a random walk takes from there to a label. A few nodes with
     a very long time would take up all of the centring, and get their class from μ alone. ``rough`` stands in
     for ``exact``, whose solves may cost passes, as long as it shows no such node.
+
+    On a small graph the solve is as wide as the fit's own ``columns``, which saves compiling seven kernels.
     """
     reached, scale = exact.reached_from(known), lam * known.sum()
     faint = ~known & (exact.degrees < _FAINT * np.median(exact.degrees[reached]))
-    for solver, within, limit in ((rough, 1e-2, _ADRIFT / 4), (exact, tolerance, _ADRIFT)):
+    wide = min(columns, WIDTH) if rough.n + rough.graph.m <= _SMALL else 1
+    for solver, within, limit, width in ((rough, 1e-2, _ADRIFT / 4, wide), (exact, tolerance, _ADRIFT, 1)):
         leak = _LEAK / scale  # it bounds the times by 1 / _LEAK, so that none overflows
-        times = yield from solver.solving(known / scale + leak, reached / scale, within)
+        b = np.zeros((solver.n, width))
+        b[:, 0] = reached / scale
+        times = (yield from solver.solving(known / scale + leak, b, within))[:, 0]
         typical = max(np.median(times[reached & (times < 0.5 / _LEAK) | known]), times[known].max())
         tied = reached & (times <= limit * typical)
         if np.array_equal(tied, reached):

@@ -30,7 +30,7 @@ def candidates(labels: int, mean_degree: float, costs: tuple[float, float]) -> l
     found = []
     for method, times in _CANDIDATES:
         lam = default_lam(method, labels, mean_degree)
-        found.append(Classifier(method, lam and times and lam * times, costs))
+        found.append(Classifier(method, lam and times and float(lam * times), costs))
     return found
 
 

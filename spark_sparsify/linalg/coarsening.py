@@ -71,7 +71,8 @@ def _smooth_vectors(laplacian: Laplacian) -> np.ndarray:
     """Noise after Gauss-Seidel on L x = 0: it is level wherever nodes are tightly tied."""
     n, dtype, degrees = laplacian.graph.n, laplacian.dtype, laplacian.degrees
     x, y, z = (new_block(n, _TEST_VECTORS, dtype) for _ in range(3))
-    _fill_with_noise(x)
+    _fill_with_noise(noise := np.empty(x.shape, np.uint8))
+    x[:] = noise / 127.5 - 1
     inverse = np.divide(1, degrees, out=np.zeros(n), where=degrees > 1e-300).astype(dtype)
     for _ in range(_RELAXATIONS):
         kernels.multiply(*laplacian.upper, np.zeros(n, dtype), x, y, width_tag(x))
@@ -86,7 +87,7 @@ def _fill_with_noise(x: np.ndarray) -> None:
     for i in range(x.shape[0]):
         bits = pair_bits(i, 0, 3)
         for lane in range(x.shape[1]):
-            x[i, lane] = np.int64((bits >> np.uint64(8 * lane)) & np.uint64(255)) / 127.5 - 1
+            x[i, lane] = bits >> np.uint64(8 * lane)
 
 
 def _strong_links(

@@ -19,9 +19,7 @@ from spark_sparsify.progress import log
 
 MAX_PASSES = 300
 _INNER_TOLERANCE = 1e-3
-# Where a pass costs no more than a multigrid cycle, a few cycles between passes are enough.
-_ROUGH_TOLERANCE = 5.0
-_ROUGH_PASSES = 100
+_ROUGH_PASSES = 100  # where a pass costs no more than a multigrid cycle, these take one cycle each
 _BYTES_TOGETHER = 1 << 30
 _BYTES_A_CELL = 112  # of a job's columns: its own vectors, and its preconditioner's
 
@@ -66,16 +64,22 @@ class RefinedSolver(LaplacianSolver):
         return self.full @ x
 
     def preconditioner(self, shift: np.ndarray) -> Callable[[np.ndarray, float], np.ndarray]:
-        """A function of columns and a tolerance that is near (L + diag(shift))⁺, and takes no pass."""
+        """A function of columns and a tolerance that is near (L + diag(shift))⁺, and takes no pass.
+
+        At an infinite tolerance it is one multigrid cycle.
+        """
         inner, mass = ShiftedSolver(self._inner, shift + self.lost_degrees), shift[:, None]
+
+        def solve(r: np.ndarray, tolerance: float) -> np.ndarray:
+            return inner.cycle(r) if tolerance == np.inf else inner.solve(r, tolerance)
 
         def balanced(r: np.ndarray, tolerance: float) -> np.ndarray:
             # The lost degrees would pin each component's level, which is known exactly (Mandel's balancing).
             level = self.full.shared(r, shift)
-            z = inner.solve(r - mass * level, tolerance)
+            z = solve(r - mass * level, tolerance)
             return z + (level - self.full.shared(mass * z, shift))
 
-        return balanced if self.splits_components else inner.solve
+        return balanced if self.splits_components else solve
 
     def solve(self, shift: float | np.ndarray, b: np.ndarray, tolerance: float = 1e-8) -> np.ndarray:
         """(L + diag(shift))⁺ b, to the tolerance or as near as ``passes`` passes come."""
@@ -123,7 +127,7 @@ class RefinedSolver(LaplacianSolver):
 
     def _inner_tolerance(self, passes: int) -> float:
         rough = self.full.cheap and self.passes is None and passes < _ROUGH_PASSES
-        return _ROUGH_TOLERANCE if rough else _INNER_TOLERANCE
+        return np.inf if rough else _INNER_TOLERANCE
 
     def _noise(self, shift: np.ndarray, r: np.ndarray, z: np.ndarray) -> np.ndarray:
         """What to take off the correction z after a single pass, whose residual r is rough.
@@ -148,7 +152,7 @@ class RefinedSolver(LaplacianSolver):
             return p, np.nan
         solution, errors = np.zeros(r.shape), np.zeros(r.shape[1])
         live = np.flatnonzero(_dot(r, p) > 0)
-        r, p, x = r[:, live], p[:, live], solution[:, live]
+        r, p, x = r.take(live, 1), p.take(live, 1), np.zeros((self.n, len(live)))
         steps, energies = np.empty((0, len(live))), _dot(r, p)[None]
         while len(live):
             q = (yield p) + shift[:, None] * p
@@ -160,9 +164,6 @@ class RefinedSolver(LaplacianSolver):
             p = z - _dot(z, q) / curvature * p
             energies = np.vstack([energies, _dot(r, z)])
 
-            # The last correction costs no pass. It is the next step, with a cautious guess at its length.
-            last = p - self.full.centred(self._noise(shift, r, z), floating) if damped else p
-            solution[:, live] = x + np.minimum(steps.min(axis=0), 1) * last
             errors[live] = np.sqrt(_dot(z, z) / _dot(x, x)) / _smallest_ritz_values(steps, energies)
             log.debug("pass %d: relative error about %.1e", len(steps), errors.max())
             going = ~(errors[live] <= tolerance) & (energies[-1] != 0)
@@ -174,11 +175,13 @@ class RefinedSolver(LaplacianSolver):
                     f"{errors.max():.1e}, not {tolerance:.0e}. Check with verify that the sparsifier is "
                     "one of this graph; keep more edges, or set passes to accept a rougher answer"
                 )
-            if len(steps) == self.passes:
-                break
+            going &= len(steps) != self.passes
             if not going.all():
+                # The last correction costs no pass. It is the next step, with a cautious guess at its length.
+                last = p - self.full.centred(self._noise(shift, r, z), floating) if damped else p
+                solution[:, live] = x + np.minimum(steps.min(axis=0), 1) * last
                 live = live[going]
-                x, r, p, steps, energies = (a[:, going] for a in (x, r, p, steps, energies))
+                x, r, p, steps, energies = (a.compress(going, 1) for a in (x, r, p, steps, energies))
         return solution, errors.max(initial=0)
 
 

@@ -59,6 +59,15 @@ class ShiftedSolver:
         solution = by_blocks(lambda r: self._solve(r, tolerance), self.project(b), self.hierarchy.dtype)
         return self.project(solution)
 
+    def cycle(self, b: np.ndarray) -> np.ndarray:
+        """The rough answer of one multigrid cycle, as a preconditioner for another system."""
+
+        def once(r: np.ndarray) -> np.ndarray:
+            self._level.precondition(r, z := new_block(len(r), r.shape[1], r.dtype))
+            return z
+
+        return self.project(by_blocks(once, self.project(b), self.hierarchy.dtype))
+
     def multiply(self, x: np.ndarray) -> np.ndarray:
         """(L + diag(shift)) x."""
         return self.hierarchy @ x + (self.shift * x.T).T
