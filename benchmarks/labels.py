@@ -27,6 +27,7 @@ DRAWS = {
     labelled.baskets: 2,
 }
 FIRST_SEED = 100
+MORE = 0.15  # of the nodes labelled, on the graph where the usual share is too few for its classes
 ALPHAS = (0.05, 0.2, 0.5, 0.8)
 BANDS = {"0.45 to 0.55": 0.5, "0.65 to 0.75": 0.7, "0.85 to 0.95": 0.9}
 
@@ -102,15 +103,17 @@ def calibration_row(chances):
 
 def probabilities():
     table = []
-    for make, count in DRAWS.items():
+    for make, share in [*((make, labelled.SHARE) for make in DRAWS), (labelled.email, MORE)]:
         graph, chances = make(), []
-        for seed in range(count):
-            labels = graph.draw(FIRST_SEED + seed)
+        for seed in range(DRAWS[make]):
+            labels = graph.draw(FIRST_SEED + seed, share)
             h = ss.sparsify(whole(graph), focus=labels, seed=seed)
             found = ss.classify(h, labels, method="auto", scores=True)
             rows = pd.DataFrame({"said": found.probability, "right": found.label == graph.truth})
             chances.append(rows.drop(labels.index))
-        table.append({"graph": graph.name} | calibration_row(pd.concat(chances)))
+        table.append(
+            {"graph": graph.name, "labels": f"{len(labels):,}"} | calibration_row(pd.concat(chances))
+        )
         publish("labels.md", "calibration", table, module="labels")
 
 

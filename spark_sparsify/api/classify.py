@@ -27,6 +27,7 @@ from spark_sparsify.progress import log, step
 _COPES = 'Or use method="ltr" (--method ltr), which copes with any range of weights'
 _TOO_FEW = "no class has two labels in one component, so no label that is held out could be got right"
 _FEW_TO_CALIBRATE = 50
+_SURE, _NEARLY_SURE, _FEW_SURE = 0.9, 0.8, 15
 _LOW_COVERAGE = 0.9
 _NOT_IN_A_NAME = re.compile(r"[\s,;{}()=.`]")  # what Delta refuses, or Spark reads as a path
 
@@ -228,9 +229,18 @@ def _coverage(unreached: np.ndarray) -> float:
 
 
 def _chances(problem: Problem, rows: HeldOut, code: np.ndarray, values: np.ndarray) -> np.ndarray:
-    if len(rows.truth) < _FEW_TO_CALIBRATE:
-        warn_of_accuracy(f"the probabilities rest on only {len(rows.truth)} labels, so they are rough")
-    return probabilities(rows, values, code >= 0, problem.solver.degrees)
+    chances, count = probabilities(rows, values, code >= 0, problem.solver.degrees), len(rows.truth)
+    best = chances[code < 0].max(axis=1)
+    best = best[~np.isnan(best)]
+    if count < _FEW_TO_CALIBRATE:
+        warn_of_accuracy(f"the probabilities rest on only {count} labels, so they are rough")
+    elif (best >= _SURE).any() and (alike := count * np.mean(best >= _NEARLY_SURE)) < _FEW_SURE:
+        warn_of_accuracy(
+            f"{np.sum(best >= _SURE):,} unlabelled nodes have a probability of {_SURE} or more, which may be "
+            f"too high: only about {np.ceil(alike):.0f} of the held-out labels are nearly as sure. "
+            "More labels would tell"
+        )
+    return chances
 
 
 def _column_names(classes: list[Any]) -> list[str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -37,7 +37,8 @@ _FAINT = 1e-3  # LTR's default λ and cost of an unknown node, in mean degrees
 class Problem:
     nodes: Nodes
     solver: LaplacianSolver
-    gamma: float  # the ridge that the sparsifier was made for
+    _: KW_ONLY
+    gamma: float = 0.0  # the ridge that the sparsifier was made for
     exact: bool = False  # every solve is refined to its tolerance
     order: str | None = None  # the graph that lists these nodes in another order than theirs, if any
     is_approximate: bool = False  # the answer is that of a sparsifier, with no pass
@@ -102,7 +103,9 @@ def open_problem(
             yield problem
     elif computed:
         with open_tiled(h, DEFAULT_TASK_MEMORY, **columns) as source:
-            yield Problem(source.nodes, solver_by_passes(source, passes), 0.0, passes is None, _order(h))
+            yield Problem(
+                source.nodes, solver_by_passes(source, passes), exact=passes is None, order=_order(h)
+            )
     elif passes is not None:
         raise InputError("passes counts passes over the full graph; give it as refine_on (--refine-on)")
     else:
@@ -135,7 +138,12 @@ def open_refined(
     with open_beside(graph, sparse.nodes, sparse.solver, passes=passes, **columns) as both:
         focused = sparse.focused and _among(both[0], sparse.nodes, *sparse.focused)
         yield Problem(
-            *both, sparse.gamma, passes is None, sparse.order or _order(graph), passes == 0, focused
+            *both,
+            gamma=sparse.gamma,
+            exact=passes is None,
+            order=sparse.order or _order(graph),
+            is_approximate=passes == 0,
+            focused=focused,
         )
 
 
@@ -178,9 +186,16 @@ def _compare_weights(solver: LaplacianSolver) -> None:
 def _on_the_driver(h: Any, columns: dict[str, Any]) -> Problem:
     if isinstance(h, Sparsifier):
         focused = None if h._focus is None else (stored_sample(h._graph, h._state), h._focus)
-        return Problem(h._nodes, h._solver, h._options.gamma, False, _order(h), not h.report.whole, focused)
+        return Problem(
+            h._nodes,
+            h._solver,
+            gamma=h._options.gamma,
+            order=_order(h),
+            is_approximate=not h.report.whole,
+            focused=focused,
+        )
     with open_source(h, **columns) as source:
-        return Problem(source.nodes, LaplacianSolver(source.whole_graph()), 0.0, order=_order(h))
+        return Problem(source.nodes, LaplacianSolver(source.whole_graph()), order=_order(h))
 
 
 def _order(graph: Any) -> str | None:

@@ -263,3 +263,14 @@ def test_probabilities_fall_again_at_hubs():
     rows = HeldOut(np.arange(count), (rng.random(count) > chance) * 1, ones, scores, ones, ones)
     said = probabilities(rows, scores, known, np.exp(size))[:, 0]
     assert said[size > 2.3].mean() < 0.65 < 0.85 < said[(size > 0.8) & (size < 1.5)].mean()
+
+
+@pytest.mark.parametrize(("sure", "warns"), [(20, True), (500, False)])
+def test_high_probabilities_that_few_labels_vouch_for_bring_a_warning(sure, warns, monkeypatch):
+    truth = np.arange(1000) % 2
+    chances = np.where(np.arange(1000)[:, None] < sure, [0.95, 0.05], [0.6, 0.4])
+    monkeypatch.setattr("spark_sparsify.api.classify.probabilities", lambda *_: chances)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        ss.classify(dense.frame(planted(truth, 20, 0.5)), some(truth, 100), scores=True)
+    assert any("may be too high" in str(one.message) for one in caught) == warns

@@ -141,3 +141,12 @@ def test_appending_baskets_is_the_graph_of_all_of_them():
     )
     whole = ss.sparsify(old, max_edges=10**6).append(new)
     np.testing.assert_allclose(whole.to_scipy().toarray(), shared_groups(table)[1])
+
+
+@pytest.mark.parametrize("columns", [1, 3, 21])
+def test_a_pass_over_the_rows_loses_no_digits_to_a_large_constant(columns):
+    table = baskets()
+    matrix = shared_groups(table, "count")[1]
+    full = CliqueLaplacian(builder.recipe(*pa.table(table).columns, "count", None).cliques)
+    x = np.random.default_rng(0).integers(-9, 10, (full.n, columns)).astype(float)
+    np.testing.assert_array_equal(full @ (x + 2.0**52), matrix.sum(axis=1)[:, None] * x - matrix @ x)
