@@ -83,6 +83,7 @@ def test_page_runs(path, namespace):
 
 @pytest.mark.filterwarnings("error::spark_sparsify.SparsifyWarning")
 @pytest.mark.parametrize("needs_spark", [pytest.param(True, marks=pytest.mark.spark, id="spark")])
+@pytest.mark.once
 def test_the_tutorial_runs_and_labels_the_digits(namespace):
     for language, code in blocks(TUTORIAL.read_text(encoding="utf-8")):
         if language == "python":

@@ -40,7 +40,7 @@ def test_in_process_the_result_depends_on_the_edges_and_the_seed_alone(ids):
     ("ids", "partitions", "options"),
     [
         ("small", 1, {"max_edges": 2000, "leaves": 5, "guide": False}),
-        ("text", 4, {"max_edges": 2000, "leaves": 2}),
+        pytest.param("text", 4, {"max_edges": 2000, "leaves": 2}, marks=pytest.mark.once),
         ("wide", 3, {"copies": 10, "gamma": 1.0, "leaves": 2, "weight": None}),
     ],
 )
@@ -58,6 +58,7 @@ def test_spark_gives_the_same_bits_for_any_order_and_partitioning(spark, ids, pa
     assert to_arrow(back.orderBy("src", "dst")).to_pandas().equals(h.to_pandas())
 
 
+@pytest.mark.once
 def test_leaves_without_rows_and_partitions_of_different_layouts(spark):
     rows = [(1, 2, 1.0), (2, 3, 1.0), (-5, 2, 1.0), (3, 2**40, 0.5)]
     parts = [spark.createDataFrame([row], "src long, dst long, weight double").coalesce(1) for row in rows]

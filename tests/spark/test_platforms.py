@@ -64,6 +64,7 @@ def serverless(spark, frame, monkeypatch):
     forbid(monkeypatch, type(frame), "checkpoint", "localCheckpoint", "cache", "rdd", "_jdf", "inputFiles")
 
 
+@pytest.mark.once
 def test_serverless_without_a_checkpoint(spark, frame, serverless, monkeypatch, expected):
     forbid(monkeypatch, type(frame), "persist", "unpersist")
     h = ss.sparsify(frame, **OPTIONS)

@@ -52,6 +52,7 @@ def as_if_large(monkeypatch):
     return sizes
 
 
+@pytest.mark.once
 def test_a_large_graphs_ways_give_the_same_sparsifier(spark, as_if_large):
     h = ss.sparsify(spark.createDataFrame(EDGES), max_edges=1500, leaves=2)
     assert h.to_pandas().equals(ss.sparsify(EDGES, max_edges=1500, guide=True).to_pandas())
@@ -59,7 +60,7 @@ def test_a_large_graphs_ways_give_the_same_sparsifier(spark, as_if_large):
     assert max(as_if_large) < 1500 * 24  # so the root came in parts
 
 
-@pytest.mark.parametrize("scattered", [False, True])
+@pytest.mark.parametrize("scattered", [pytest.param(False, marks=pytest.mark.once), True])
 def test_a_pass_adds_up_in_one_order_and_shuffles_no_tile(spark, as_if_large, monkeypatch, scattered):
     if scattered:  # as if Spark had chosen other partitions for the join
         joined = stored_tiles.StoredTiles._joined
@@ -72,6 +73,7 @@ def test_a_pass_adds_up_in_one_order_and_shuffles_no_tile(spark, as_if_large, mo
     assert np.allclose(product, dense.laplacian(GRAPH) @ X)
 
 
+@pytest.mark.once
 def test_by_default_the_leaves_follow_the_cores_and_the_result_does_not(spark, monkeypatch):
     monkeypatch.setattr("spark_sparsify.engine.tiling._MOST_ROWS_A_TILE", 2000)
     options = {"max_edges": 1500, "guide": True, "gamma": 0.5, "task_memory": memory.LEAF.worker + 250_000}
@@ -92,6 +94,7 @@ def test_verify_and_refine_with_text_ids_and_more_leaves_than_edges(spark):
     pd.testing.assert_frame_equal(ss.smooth(h, signal, refine_on=frame), ss.smooth(edges, signal))
 
 
+@pytest.mark.once
 def test_without_a_cache(spark, no_cache, as_if_large):
     with open_source(spark.createDataFrame(EDGES), routing=BY_BLOCK) as source:
         assert np.allclose(laplacian_of(source, 2) @ X, dense.laplacian(GRAPH) @ X)

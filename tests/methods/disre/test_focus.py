@@ -205,7 +205,7 @@ def test_what_cannot_honour_it_refuses_it(options):
         ss.sparsify(ROWS, focus=FEW, **options)
 
 
-@pytest.mark.parametrize("way", ["guide", "plain tree"])
+@pytest.mark.parametrize("way", ["guide", pytest.param("plain tree", marks=pytest.mark.once)])
 def test_spark_gives_the_same(way, spark):
     labels = spark.createDataFrame([(1, None), *((node, "a") for node in MANY)], "id int, label string")
     focus = labels if way == "guide" else labels.dropna().selectExpr("id as `a.user`")

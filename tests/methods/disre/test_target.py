@@ -74,6 +74,7 @@ def test_a_tree_comes_back_whole():
     assert (h.report.edges, h.report.epsilon) == (49, 0)
 
 
+@pytest.mark.once
 def test_spark_gives_the_same_bits(spark, monkeypatch):
     monkeypatch.setattr(target, "_MOST_TRIES", 2)
     edges = dense.frame(gallery.random_graph(9, 300, orders=0.3))
