@@ -16,7 +16,7 @@ from urllib.parse import unquote
 import numpy as np
 import pyarrow as pa
 from pyspark.errors import AnalysisException
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import DataFrame, DataFrameReader, SparkSession
 from pyspark.sql import functions as F
 
 from spark_sparsify.errors import StorageError
@@ -164,7 +164,11 @@ class SparkFiles:
 
     def count_rows(self, folder: str, like: DataFrame) -> int:
         """The rows in a folder of Parquet, which may have no parts."""
-        return self.spark.read.schema(like.schema).parquet(literal(folder)).count()
+        return self.counting_reader().schema(like.schema).parquet(literal(folder)).count()
+
+    def counting_reader(self) -> DataFrameReader:
+        """It skips a part that its task cannot see, so that the count comes out short and tells why."""
+        return self.spark.read.option("ignoreMissingFiles", True)
 
     def copy_table(self, source: str, folder: str, table: pa.Table) -> dict[str, str]:
         return self.write_table(folder, table)

@@ -128,7 +128,7 @@ def _count(files: SparkFiles, folder: str, like: DataFrame, form: TextFormat | N
     """What ``_write`` returns, as found in a folder whose parts each have a header."""
     if form is None:
         return files.count_rows(folder, like)
-    text = files.spark.read.text(literal(folder), lineSep="\n")
+    text = files.counting_reader().text(literal(folder), lineSep="\n")
     lines, parts = text.agg(F.count("*"), F.size(F.collect_set("_metadata.file_path"))).collect()[0]
     return lines - parts * sum(line.count("\n") + 1 for line in form.header(like.columns))
 

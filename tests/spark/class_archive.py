@@ -29,6 +29,7 @@ def write():
     os.environ.update(PYSPARK_PYTHON=sys.executable, SPARK_LOCAL_IP="127.0.0.1")
     options = f'"-XX:ArchiveClassesAtExit={ARCHIVE}" -Xlog:disable -XX:TieredStopAtLevel=1'
     builder = SparkSession.builder.master("local[1]").config("spark.ui.enabled", "false")
+    builder.config("spark.ui.showConsoleProgress", "false")
     spark = builder.config("spark.driver.extraJavaOptions", options).getOrCreate()
     with tempfile.TemporaryDirectory() as folder:
         rows = spark.range(9).repartition(2).mapInArrow(lambda batches: batches, "id long").cache()

@@ -162,6 +162,23 @@ def test_a_result_that_lost_a_part_replaces_nothing(spark, remote, tmp_path, mon
     assert contents(earlier) == before
 
 
+@pytest.mark.parametrize(("name", "action"), [("out", "count"), ("out.csv", "agg")])
+def test_a_part_that_the_counting_task_cannot_see_is_not_found(
+    spark, remote, tmp_path, monkeypatch, name, action
+):
+    rows = spark.range(0, 80, 1, 2)
+    usual = getattr(type(rows), action)
+
+    def after_the_listing(frame, *columns):
+        if frame.inputFiles():
+            min(tmp_path.rglob("part-*")).unlink()
+        return usual(frame, *columns)
+
+    monkeypatch.setattr(type(rows), action, after_the_listing)
+    with pytest.raises(StorageError, match=r"produced 80 (rows|lines) .* but 40 are found"):
+        write_result(f"{remote}/{name}", rows, overwrite=False)
+
+
 def test_a_store_that_lost_a_part_replaces_nothing(spark, remote, tmp_path, monkeypatch):
     write_store(tmp_path / "h", {"edges": EDGES}, {"day": 1}, overwrite=False)
     lose_a_part(monkeypatch, spark, tmp_path)

@@ -1,6 +1,7 @@
 """Two real executors, of which one has a disk of its own at the output path."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -58,7 +59,7 @@ def test_rows_on_an_executors_own_disk_replace_nothing(tmp_path):
     }
     command = [sys.executable, "-c", DRIVER]
     done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=600)
-    assert "produced 80,000 rows for viewfs:/disk/out, but 40,000 are found" in done.stdout, (
-        done.stdout + done.stderr[-4000:]
-    )
+    # Either executor may do the counting, and the one with its own disk finds nothing.
+    error = "produced 80,000 rows for viewfs:/disk/out, but (40,000|0) are found"
+    assert re.search(error, done.stdout), done.stdout + done.stderr[-4000:]
     assert sorted(os.listdir(earlier)) == ["_sparsify_result", "part-0"]
