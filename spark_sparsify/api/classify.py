@@ -127,6 +127,8 @@ def classify(
         unreached = doubts.unreached_nodes(problem.nodes, values)
         if "accuracy" in facts:
             facts["coverage"] = _coverage(unreached[~known])
+        if rows is not None:
+            doubts.warn_of_untested(problem.solver, known, unreached)
         if chosen.method == "stable_hfs":
             doubts.warn_of_overruled(problem.nodes, problem.solver, known, values)
     score = values.max(axis=1) * (spreading.units(problem.solver) if chosen.method == "spreading" else 1)

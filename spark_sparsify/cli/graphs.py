@@ -80,7 +80,8 @@ def id_type(graph: Any) -> pa.DataType:
     table, name = graph._base() if isinstance(graph, ComputedGraph) else (graph, "src")
     name = find_column(list(table.columns), name, "--id", what="the table")
     if isinstance(table, pd.DataFrame):
-        return pa.int64() if pd.api.types.is_numeric_dtype(table[name]) else pa.string()
+        # Any id can be read as text, so an empty graph is refused as that and not for its ids.
+        return pa.int64() if len(table) and pd.api.types.is_numeric_dtype(table[name]) else pa.string()
     return pa.string() if dict(table.dtypes)[name] == "string" else pa.int64()
 
 

@@ -46,10 +46,7 @@ class Classifier:
         known = code >= 0
         y = (code[:, None] == np.arange(classes)).astype(float)
         scores = yield from self._solved(solver, rough, known, y, tolerance)
-        count, component = solver.components
-        present = np.zeros((count, classes), bool)
-        present[component[known], code[known]] = True
-        scores[~present[component]] = -np.inf
+        scores[~_present(solver, code, classes)] = -np.inf
         return scores
 
     def fit(
@@ -93,13 +90,26 @@ class Classifier:
         return (yield from harmonic.stable_hfs(solver, known, y, self.lam, counted, tolerance))
 
 
+def _present(solver: LaplacianSolver, code: np.ndarray, classes: int) -> np.ndarray:
+    """For each node and class, whether the node's component has a label of it."""
+    count, component = solver.components
+    present = np.zeros((count, classes), bool)
+    present[component[code >= 0], code[code >= 0]] = True
+    return present[component]
+
+
 def reaching(classifier: Classifier, solver: LaplacianSolver, code: np.ndarray) -> Classifier:
-    """LTR at its default λ, or at a lower one if the graph is too long for that."""
+    """LTR at its default λ, or at a lower one if the graph is too long for that.
+
+    It goes by the pull of all labels together, as the scores of classes also vanish where they cancel.
+    """
     assert classifier.lam is not None
+    known, contested = code >= 0, _present(solver, code, code.max() + 1).sum(axis=1) > 1
     for lower in _LOWER[:-1]:
-        tried = replace(classifier, lam=classifier.lam / lower)
-        if doubts.faded(tried.fit(solver, solver, code, code.max() + 1)) <= _FEW:
-            return tried
+        lam = classifier.lam / lower
+        pull = smoothing.local_regression(solver, known, np.ones((solver.n, 1)), lam, classifier.costs)
+        if doubts.share_lost(np.abs(pull[:, 0]), contested) <= _FEW:
+            return replace(classifier, lam=lam)
     return replace(classifier, lam=classifier.lam / _LOWER[-1])
 
 

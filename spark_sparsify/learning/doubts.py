@@ -9,13 +9,29 @@ from spark_sparsify.graph.nodes import Nodes
 from spark_sparsify.linalg.solver import LaplacianSolver
 
 _RESOLUTION = 1e-10  # of the largest score
+_FEW_UNTESTED = 0.1
 
 
 def faded(scores: np.ndarray) -> float:
     """The share of the nodes that lie so far from all labels that their scores are lost in rounding."""
     present = np.isfinite(scores)
-    sizes = np.where(present, np.abs(scores), 0).max(axis=1)
-    return float(np.mean((sizes <= 10 * _RESOLUTION * sizes.max()) & (present.sum(axis=1) > 1)))
+    return share_lost(np.where(present, np.abs(scores), 0).max(axis=1), present.sum(axis=1) > 1)
+
+
+def share_lost(sizes: np.ndarray, contested: np.ndarray) -> float:
+    """The share of the nodes that have several classes to choose from, and too small a size to tell."""
+    return float(np.mean((sizes <= 10 * _RESOLUTION * sizes.max()) & contested))
+
+
+def warn_of_untested(solver: LaplacianSolver, known: np.ndarray, unreached: np.ndarray) -> None:
+    """The only label of a component cannot be held out, so validation says nothing of the nodes there."""
+    count, component = solver.components
+    untested = (np.bincount(component[known], minlength=count) == 1)[component[~known & ~unreached]]
+    if untested.sum() > _FEW_UNTESTED * len(untested):
+        warn_of_accuracy(
+            f"{untested.sum():,} of the {len(untested):,} nodes that get a label copy it from the only label "
+            "in their component. Such a label cannot be held out, so the accuracy may not hold for them"
+        )
 
 
 def unreached_nodes(nodes: Nodes, scores: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import scipy.linalg as la
 
 from spark_sparsify.errors import ConvergenceError
 from spark_sparsify.learning import doubts, validation
@@ -118,7 +119,8 @@ def _settled_at(
     """Scores, solved only as closely as it takes to know the best class at these nodes."""
     if solver.passes is None and not classifier.fades and classes > 1 and len(nodes):
         scores = yield from classifier.scores(solver, rough, code, classes, _LOOSE)
-        noise = 3 * _LOOSE * np.sqrt(np.mean(scores[np.isfinite(scores)] ** 2))
+        finite = scores[np.isfinite(scores)]
+        noise = 3 * _LOOSE * la.norm(finite) / np.sqrt(len(finite))  # SciPy's norm cannot overflow
         second, first = np.sort(scores[nodes], axis=1)[:, -2:].T
         if np.mean(first - second <= noise) <= _UNSETTLED:
             return scores

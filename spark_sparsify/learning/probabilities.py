@@ -49,13 +49,14 @@ def probabilities(rows: HeldOut, scores: np.ndarray, known: np.ndarray, degrees:
 
 
 def _unopposed(rows: HeldOut, best: np.ndarray) -> np.ndarray:
-    """Where a component has labels of one class, that is right as often as it is for such held-out labels."""
+    """Where a component has labels of one class, that is right as often as it is for such held-out labels.
+
+    Without those, all that is known is that it lies between the usual accuracy and a blind guess.
+    """
     right, counts = rows.right, np.bincount(rows.truth, minlength=rows.scores.shape[1]) + 1
     alike, usual = right[np.isnan(leads(rows.scores))], (right.sum() + 1) / (len(right) + 2)
     shares = np.tile(counts / counts.sum(), (len(best), 1))
-    return _with_best(
-        shares, shares > 0, best, np.full(len(best), (alike.sum() + 2 * usual) / (len(alike) + 2))
-    )
+    return _with_best(shares, shares > 0, best, (alike.sum() + usual + shares[0, best]) / (len(alike) + 2))
 
 
 class _Correction:

@@ -95,7 +95,8 @@ class RefinedSolver(LaplacianSolver):
         answers = super().together(jobs)
         if self.passes != 0:
             used, left = self.passes_used - before, f"; the relative error left is about {self.error:.1e}"
-            log.info(
+            say = log.debug if self.full.cheap and self.passes is None else log.info
+            say(
                 "refined in %d passes%s", used, left if len(jobs) == 1 else f", which {len(jobs)} fits shared"
             )
         self.error = float(np.maximum(earlier, self.error))

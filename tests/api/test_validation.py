@@ -195,6 +195,36 @@ def test_small_components_are_not_taken_for_certain_and_those_without_labels_are
     assert others.probability.mean() == pytest.approx((others.label == truth[others.id]).mean(), abs=0.08)
 
 
+def test_answers_from_a_label_that_cannot_be_held_out_are_not_vouched_for():
+    truth = np.arange(400) % 4
+    pairs = pd.DataFrame({"src": range(400, 1000, 2), "dst": range(401, 1000, 2), "weight": 1.0})
+    edges = pd.concat([dense.frame(planted(truth, 30, 0.6)), pairs])
+    labels = pd.concat([some(truth, 130), pd.Series(np.arange(300) % 4, index=pairs.src)])
+    with pytest.warns(ss.AccuracyWarning, match="300 of the 570 nodes .* the only label in their component"):
+        found = ss.classify(edges, labels, scores=True)
+    assert found.attrs["accuracy"] > 0.9
+    assert found.probability[pairs.dst].max() < 0.7
+
+
+@pytest.mark.filterwarnings("ignore::spark_sparsify.AccuracyWarning")
+def test_a_tie_does_not_lower_the_default_lam_of_ltr():
+    truth = np.arange(200) % 2
+    star = pd.DataFrame({"src": 200, "dst": range(201, 205), "weight": 1.0})
+    edges = pd.concat([dense.frame(planted(truth, 20, 0.5)), star])
+    found = ss.classify(edges, dict(enumerate(truth[:20])) | {201: 0, 202: 1}, method="ltr")
+    assert found.attrs["lam"] == pytest.approx(2 * edges.weight.sum() / 205 / 4)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_the_unit_of_the_weights_changes_no_choice(unit):
+    usual, scaled = (
+        ss.classify(EDGES.assign(weight=EDGES.weight * one), LABELS, method="auto") for one in (1, unit)
+    )
+    assert scaled.label.equals(usual.label)
+    assert scaled.attrs["accuracy"] == usual.attrs["accuracy"]
+
+
 def test_the_probabilities_do_not_depend_on_whether_a_node_is_left_to_label():
     every = pd.Series(TRUTH)
     most, whole = (ss.classify(EDGES, labels, scores=True).probability for labels in (every[1:], every))

@@ -61,6 +61,14 @@ def test_a_saved_sparsifier_is_not_a_table_and_remembers_that_it_came_from_one(c
     assert "is of the co-occurrence graph with count weights, but" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(("header", "flags"), [("basket,product", BY_BASKET), ("src,dst", "")])
+def test_an_empty_graph_is_not_blamed_on_the_ids_of_the_labels(header, flags, capsys):
+    Path("empty.csv").write_text(f"{header}\n")
+    Path("labels.csv").write_text("id,label\ntea,a\nmilk,b\n")
+    assert run(f"classify empty.csv labels.csv out.csv {flags}") == 2
+    assert "the graph is empty" in capsys.readouterr().err
+
+
 def test_a_batch_of_numbers_joins_items_that_are_text():
     Path("first.csv").write_text("basket,product\n1,tea\n1,7\n")
     assert run(f"sparsify first.csv sparse {BY_BASKET}") == 0
