@@ -126,7 +126,7 @@ def classify(
             raise ConvergenceError(f"{error}. {_COPES}") from None
         unreached = doubts.unreached_nodes(problem.nodes, values)
         if "accuracy" in facts:
-            facts["coverage"] = _coverage(unreached[~known])
+            facts["coverage"] = _coverage(unreached[~known], measured=rows is not None)
         if rows is not None:
             doubts.warn_of_untested(problem.solver, known, unreached)
         if chosen.method == "stable_hfs":
@@ -220,18 +220,19 @@ def _validated(
     return chosen, found[chosen], facts
 
 
-def _coverage(unreached: np.ndarray) -> float:
+def _coverage(unreached: np.ndarray, *, measured: bool) -> float:
     share = 1 - float(unreached.mean()) if len(unreached) else 1.0
     if share < _LOW_COVERAGE:
         warn_of_accuracy(
             f"no label reaches {unreached.sum():,} of the {len(unreached):,} unlabelled nodes, so theirs are "
-            f"null. The held-out accuracy stands only for the other {share:.0%}"
+            "null" + f". The held-out accuracy stands only for the other {share:.0%}" * measured
         )
     return share
 
 
 def _chances(problem: Problem, rows: HeldOut, code: np.ndarray, values: np.ndarray) -> np.ndarray:
-    chances, count = probabilities(rows, values, code >= 0, problem.solver.degrees), len(rows.truth)
+    solver, count = problem.solver, len(rows.truth)
+    chances = probabilities(rows, values, code >= 0, solver.degrees, solver.components[1])
     best = chances[code < 0].max(axis=1)
     best = best[~np.isnan(best)]
     if count < _FEW_TO_CALIBRATE:

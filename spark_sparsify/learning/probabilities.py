@@ -21,7 +21,9 @@ _LEAST_SPREAD = 0.05
 _FAR = 4.0  # in standard deviations: nodes unlike any held-out one count as no further out than this
 
 
-def probabilities(rows: HeldOut, scores: np.ndarray, known: np.ndarray, degrees: np.ndarray) -> np.ndarray:
+def probabilities(
+    rows: HeldOut, scores: np.ndarray, known: np.ndarray, degrees: np.ndarray, component: np.ndarray
+) -> np.ndarray:
     """For each node and class. A score of -inf is for a class that has no label in the node's component.
 
     The rows of nodes that have no class are NaN.
@@ -33,7 +35,11 @@ def probabilities(rows: HeldOut, scores: np.ndarray, known: np.ndarray, degrees:
     with np.errstate(invalid="ignore"):
         out /= out.sum(axis=1, keepdims=True)
     if alone.any() and scores.shape[1] > 1:
-        out[alone] = _unopposed(rows, scores[alone].argmax(axis=1))
+        labels = np.bincount(component, known)[component]
+        one_class = np.isnan(leads(rows.scores))
+        # A lone label has less to show for it than many that agree, so it is judged by pairs of labels only.
+        for these, alike in ((labels > 1, one_class), (labels == 1, labels[rows.nodes] == 2)):
+            out[alone & these] = _unopposed(rows, alike, scores[alone & these].argmax(axis=1))
     at = np.flatnonzero(leads(scores) > 0)
     if not (len(at) and contested.any()):
         return out
@@ -48,15 +54,15 @@ def probabilities(rows: HeldOut, scores: np.ndarray, known: np.ndarray, degrees:
     return out
 
 
-def _unopposed(rows: HeldOut, best: np.ndarray) -> np.ndarray:
-    """Where a component has labels of one class, that is right as often as it is for such held-out labels.
+def _unopposed(rows: HeldOut, alike: np.ndarray, best: np.ndarray) -> np.ndarray:
+    """Where a component has labels of one class, that is right as often as it is for the rows ``alike``.
 
     Without those, all that is known is that it lies between the usual accuracy and a blind guess.
     """
     right, counts = rows.right, np.bincount(rows.truth, minlength=rows.scores.shape[1]) + 1
-    alike, usual = right[np.isnan(leads(rows.scores))], (right.sum() + 1) / (len(right) + 2)
-    shares = np.tile(counts / counts.sum(), (len(best), 1))
-    return _with_best(shares, shares > 0, best, (alike.sum() + usual + shares[0, best]) / (len(alike) + 2))
+    usual = (right.sum() + 1) / (len(right) + 2)
+    shares, blind = np.tile(counts / counts.sum(), (len(best), 1)), counts[best] / counts.sum()
+    return _with_best(shares, shares > 0, best, (right[alike].sum() + usual + blind) / (alike.sum() + 2))
 
 
 class _Correction:

@@ -207,6 +207,15 @@ def test_answers_from_a_label_that_cannot_be_held_out_are_not_vouched_for():
 
 
 @pytest.mark.filterwarnings("ignore::spark_sparsify.AccuracyWarning")
+def test_a_lone_label_does_not_inherit_the_record_of_many_that_agree():
+    graph = gallery.side_by_side(gallery.complete(40), gallery.complete(40), gallery.complete(2))
+    labels = {node: node // 40 for node in range(0, 80, 2)} | {80: 0}
+    found = ss.classify(dense.frame(graph), labels, method="poisson", scores=True)
+    assert found.probability[1] > 0.95
+    assert found.probability[81] == pytest.approx((41 / 42 + 1 / 2) / 2)
+
+
+@pytest.mark.filterwarnings("ignore::spark_sparsify.AccuracyWarning")
 def test_a_tie_does_not_lower_the_default_lam_of_ltr():
     truth = np.arange(200) % 2
     star = pd.DataFrame({"src": 200, "dst": range(201, 205), "weight": 1.0})
@@ -291,7 +300,7 @@ def test_probabilities_fall_again_at_hubs():
     scores, known = np.tile([1.0, -1.0], (count, 1)), np.zeros(count, bool)
     ones = np.ones(count)
     rows = HeldOut(np.arange(count), (rng.random(count) > chance) * 1, ones, scores, ones, ones)
-    said = probabilities(rows, scores, known, np.exp(size))[:, 0]
+    said = probabilities(rows, scores, known, np.exp(size), np.zeros(count, int))[:, 0]
     assert said[size > 2.3].mean() < 0.65 < 0.85 < said[(size > 0.8) & (size < 1.5)].mean()
 
 
