@@ -24,6 +24,7 @@ from benchmarks.tables import DOCS, publish
 from spark_sparsify.spark.java import ensure_java
 
 NODES, ROWS, CLASSES, LABELLED = 2_000, 80_000, 4, 100
+TURNS = 3
 COMMAND = ("-m", "spark_sparsify")
 PIPELINE = """
 sparsify = { edges = "edges.parquet", out = "sparsifier" }
@@ -126,7 +127,10 @@ def main() -> None:
             "`spark-sparsify --help`": (*COMMAND, "--help"),
             "`spark-sparsify sparsify --help`": (*COMMAND, "sparsify", "--help"),
         }
-        costs = {what: measure(words, here, folder, "this-spark") for what, words in programs.items()}
+        turns = [
+            [measure(words, here, folder, "this-spark") for words in programs.values()] for _ in range(TURNS)
+        ]
+        costs = dict(zip(programs, (Cost(*cost) for cost in np.median(turns, axis=0)), strict=True))
         rows = [
             {"program": what, "seconds": f"{cost.seconds:.2f}", "CPU seconds": f"{cost.cpu:.1f}"}
             for what, cost in costs.items()
