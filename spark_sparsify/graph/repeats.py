@@ -12,6 +12,7 @@ SINGLE = "agree to single precision"  # the rule None, for weights that came as 
 # The two halves of a computed similarity matrix differ in their last digits.
 _SAME = {None: 1e-12, SINGLE: 1e-5}
 _DIGIT_BITS = 11
+_AGREE, _SUM, _MAX, _MEAN = range(4)
 
 
 class Conflict(Exception):
@@ -34,11 +35,10 @@ def merge_codes(n: int, codes: np.ndarray, w: np.ndarray | None, rule: str | Non
         _sort(codes, w, max(n - 1, 1).bit_length())
     if constant is not None:
         w = np.full(len(codes), constant)
-    u, v = (np.empty(np.count_nonzero(codes[1:] != codes[:-1]) + min(len(codes), 1), np.int32) for _ in "uv")
-    if rule in ("sum", "mean"):
-        _add_runs(codes, w, rule == "mean", u, v)
-    elif (start := _largest_of_runs(codes, w, np.inf if rule == "max" else _SAME[rule], u, v)) >= 0:
-        stop = np.searchsorted(codes, codes[start], "right")
+    u, v, start, stop = _merge_runs(
+        codes, w, _AGREE if rule in _SAME else RULES.index(rule), _SAME.get(rule, 0.0)
+    )
+    if stop:
         first, second = divmod(int(codes[start]), 1 << 32)
         raise Conflict(first, second, float(w[start:stop].min()), float(w[start:stop].max()))
     graph = Graph(n, u, v, w if len(u) == len(w) else w[: len(u)].copy())
@@ -79,41 +79,28 @@ def _deal(codes: np.ndarray, w: np.ndarray, to: np.ndarray, w_to: np.ndarray, sh
 
 
 @kernel
-def _largest_of_runs(codes: np.ndarray, w: np.ndarray, same: float, u: np.ndarray, v: np.ndarray) -> int:
-    """Merge equal neighbours, leaving the weights at the front of ``w``.
-
-    Gives the start of the first run whose weights are not the ``same``, or -1.
-    """
+def _merge_runs(
+    codes: np.ndarray, w: np.ndarray, rule: int, same: float
+) -> tuple[np.ndarray, np.ndarray, int, int]:
+    """Merge equal neighbours, leaving the weights at the front of ``w``. Also gives a run in conflict."""
+    m = min(len(codes), 1)
+    for row in range(1, len(codes)):
+        m += codes[row] != codes[row - 1]
+    u, v = np.empty(m, np.int32), np.empty(m, np.int32)
     start = 0
-    for e in range(len(u)):
-        stop, low, high = _run(codes, w, start)
-        if high - low > same * high:
-            return start
-        u[e], v[e], w[e] = codes[start] >> 32, codes[start] & 0xFFFFFFFF, high
-        start = stop
-    return -1
-
-
-@kernel
-def _add_runs(codes: np.ndarray, w: np.ndarray, mean: bool, u: np.ndarray, v: np.ndarray) -> None:
-    """The same for sums and means. It is a kernel of its own because it is slow to compile."""
-    start = 0
-    for e in range(len(u)):
-        stop, low, weight = _run(codes, w, start)
-        if stop - start > 1 and not (mean and low == weight):
-            weight = _sum_in_any_order(w[start:stop], weight) / (stop - start if mean else 1)
+    for e in range(m):
+        stop, low, high = start + 1, w[start], w[start]
+        while stop < len(codes) and codes[stop] == codes[start]:
+            low, high = min(low, w[stop]), max(high, w[stop])
+            stop += 1
+        weight = high
+        if rule == _AGREE and high - low > same * high:
+            return u, v, start, stop
+        if stop - start > 1 and (rule == _SUM or (rule == _MEAN and low != high)):
+            weight = _sum_in_any_order(w[start:stop], high) / (stop - start if rule == _MEAN else 1)
         u[e], v[e], w[e] = codes[start] >> 32, codes[start] & 0xFFFFFFFF, weight
         start = stop
-
-
-@kernel
-def _run(codes: np.ndarray, w: np.ndarray, start: int) -> tuple[int, float, float]:
-    """Where a run of equal codes stops, and its least and largest weight."""
-    stop, low, high = start + 1, w[start], w[start]
-    while stop < len(codes) and codes[stop] == codes[start]:
-        low, high = min(low, w[stop]), max(high, w[stop])
-        stop += 1
-    return stop, low, high
+    return u, v, 0, 0
 
 
 @kernel
